@@ -1,0 +1,39 @@
+//! Who may do what inside an organization.
+
+crate::coded! {
+    pub enum Role {
+        Admin = "admin",
+        Integrator = "integrator",
+        CareManager = "care_manager",
+        BedManager = "bed_manager",
+        Viewer = "viewer",
+    }
+}
+
+crate::coded! {
+    pub enum Permission {
+        Patients = "patients",
+        Subscriptions = "subscriptions",
+        /// What a subscriber was told: alerted messages and transitions.
+        Alerts = "alerts",
+        /// Callbacks with their keys and deliveries.
+        Destinations = "destinations",
+        /// The log of the organization's own sources.
+        Messages = "messages",
+        Audit = "the audit log",
+    }
+}
+
+impl Role {
+    pub fn may(self, permission: Permission) -> bool {
+        use Permission::*;
+        match self {
+            Self::Admin => true,
+            Self::Integrator => {
+                matches!(permission, Patients | Subscriptions | Alerts | Destinations | Messages)
+            }
+            Self::CareManager => matches!(permission, Patients | Alerts),
+            Self::BedManager | Self::Viewer => false,
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! One alert on its way to one destination: what each attempt does to it, and to the destination.
+
+use std::time::Duration;
+
+use chrono::TimeDelta;
+use serde::{Deserialize, Serialize};
+
+use crate::clock::Moment;
+use crate::destination::{Destination, DisabledReason};
+
+crate::coded! {
+    pub enum DeliveryStatus {
+        Pending = "pending",
+        Succeeded = "succeeded",
+        Failed = "failed",
+    }
+}
+
+/// What the log keeps of an attempt. The body of the reply is not kept.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Attempt {
+    pub time: Moment,
+    pub status_code: Option<u16>,
+    pub error: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Reply {
+    Status {
+        code: u16,
+        retry_after: Option<Duration>,
+    },
+    TimedOut,
+    /// Nothing was answered, for this reason.
+    Unreachable(String),
+}
+
+impl Reply {
+    pub fn is_success(&self) -> bool {
+        matches!(self, Self::Status { code: 200..=299, .. })
+    }
+
+    pub fn attempt(&self, time: Moment) -> Attempt {
+        let (status_code, error) = match self {
+            Self::Status { code: code @ 200..=299, .. } => (Some(*code), None),
+            Self::Status { code: code @ 300..=399, .. } => {
+                (Some(*code), Some("redirects are not followed".into()))
+            }
+            Self::Status { code, .. } => (Some(*code), Some(format!("the callback answered {code}"))),
+            Self::TimedOut => (None, Some("timeout: the callback did not answer in time".into())),
+            Self::Unreachable(reason) => (None, Some(reason.clone())),
+        };
+        Attempt { time, status_code, error }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Progress {
+    pub status: DeliveryStatus,
+    /// Attempts that the schedule has used up.
+    pub tries: u16,
+    pub due_at: Option<Moment>,
+}
+
+#[derive(Clone, Debug)]
+pub struct RetryPolicy {
+    /// The wait after each failed attempt. One more attempt is made than there are waits.
+    pub waits: Vec<Duration>,
+    /// The least wait after a timeout or a 429.
+    pub overload_wait: Duration,
+    /// How long a destination may fail without a success.
+    pub disable_after: Duration,
+}
+
+impl RetryPolicy {
+    /// `luck`, from -1 to 1, varies the wait by up to a fifth, so that retries do not arrive in a wave.
+    pub fn advance(&self, before: Progress, reply: &Reply, now: Moment, luck: f64) -> Progress {
+        let tries = before.tries.saturating_add(1);
+        let settled = |status| Progress { status, tries, due_at: None };
+        if reply.is_success() {
+            return settled(DeliveryStatus::Succeeded);
+        }
+        if before.status != DeliveryStatus::Pending {
+            // A resend is one attempt, and its failure takes back no earlier success.
+            return settled(before.status);
+        }
+        let gone = matches!(reply, Reply::Status { code: 410, .. });
+        let wait = self.waits.get(usize::from(before.tries)).filter(|_| !gone);
+        let wait = wait.and_then(|wait| TimeDelta::from_std(self.adjust(*wait, reply, luck)).ok());
+        match wait.and_then(|wait| now.checked_add_signed(wait)) {
+            Some(due_at) => Progress { status: DeliveryStatus::Pending, tries, due_at: Some(due_at) },
+            None => settled(DeliveryStatus::Failed),
+        }
+    }
+
+    fn adjust(&self, planned: Duration, reply: &Reply, luck: f64) -> Duration {
+        let overloaded = matches!(reply, Reply::TimedOut | Reply::Status { code: 429, .. });
+        let least = if overloaded { self.overload_wait } else { Duration::ZERO };
+        let asked = match reply {
+            Reply::Status { retry_after: Some(asked), .. } => {
+                (*asked).min(planned.max(least).saturating_mul(2))
+            }
+            _ => Duration::ZERO,
+        };
+        let varied =
+            Duration::try_from_secs_f64(planned.as_secs_f64() * (1.0 + 0.2 * luck)).unwrap_or(planned);
+        varied.max(least).max(asked)
+    }
+
+    pub fn judge(&self, destination: &mut Destination, reply: &Reply, now: Moment) {
+        if reply.is_success() {
+            destination.failing_since = None;
+            return;
+        }
+        let failing_for = now - *destination.failing_since.get_or_insert(now);
+        if matches!(reply, Reply::Status { code: 410, .. }) {
+            destination.disabled.get_or_insert(DisabledReason::Gone);
+        } else if failing_for.to_std().is_ok_and(|failing_for| failing_for >= self.disable_after) {
+            destination.disabled.get_or_insert(DisabledReason::Failing);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::DeliveryStatus::*;
+    use super::*;
+    use crate::destination::NotificationType;
+    use crate::ids::OrganizationId;
+    use crate::stories::hour;
+
+    const FRESH: Progress = Progress { status: Pending, tries: 0, due_at: None };
+
+    fn policy() -> RetryPolicy {
+        RetryPolicy {
+            waits: [5, 300].map(Duration::from_secs).into(),
+            overload_wait: Duration::from_secs(60),
+            disable_after: Duration::from_secs(120 * 3600),
+        }
+    }
+
+    fn status(code: u16) -> Reply {
+        Reply::Status { code, retry_after: None }
+    }
+
+    fn wait(tries: u16, reply: &Reply, luck: f64) -> i64 {
+        let after = policy().advance(Progress { tries, ..FRESH }, reply, hour(0), luck);
+        (after.due_at.unwrap() - hour(0)).num_seconds()
+    }
+
+    #[test]
+    fn failures_follow_the_schedule_within_a_fifth_and_then_stop() {
+        assert_eq!([-1.0, 0.0, 1.0].map(|luck| wait(1, &status(404), luck)), [240, 300, 360]);
+        let last = policy().advance(Progress { tries: 2, ..FRESH }, &status(500), hour(0), 0.0);
+        assert_eq!((last.status, last.due_at), (Failed, None));
+    }
+
+    #[test]
+    fn an_overloaded_receiver_gets_a_minute_and_may_ask_for_double() {
+        let asking = |code, seconds| Reply::Status { code, retry_after: Some(Duration::from_secs(seconds)) };
+        assert_eq!(wait(0, &Reply::TimedOut, -1.0), 60);
+        assert_eq!(wait(0, &asking(429, 1), -1.0), 60);
+        assert_eq!(wait(0, &asking(429, u64::MAX), 0.0), 120);
+        assert_eq!(wait(1, &asking(503, 450), 0.0), 450);
+    }
+
+    #[test]
+    fn a_failed_resend_changes_nothing() {
+        let after = policy().advance(Progress { status: Succeeded, ..FRESH }, &status(500), hour(0), 0.0);
+        assert_eq!((after.status, after.due_at), (Succeeded, None));
+    }
+
+    #[test]
+    fn a_destination_is_disabled_by_410_or_by_failing_for_too_long() {
+        let after = |replies: &[(i64, u16)]| {
+            let mut destination =
+                Destination::new(OrganizationId::generate(), NotificationType::Hl7v2, String::new(), hour(0));
+            replies.iter().for_each(|(at, code)| policy().judge(&mut destination, &status(*code), hour(*at)));
+            destination.disabled
+        };
+        assert_eq!(after(&[(0, 410)]), Some(DisabledReason::Gone));
+        assert_eq!(after(&[(0, 500), (119, 500)]), None);
+        assert_eq!(after(&[(0, 500), (120, 500)]), Some(DisabledReason::Failing));
+        assert_eq!(after(&[(0, 500), (60, 204), (120, 500)]), None);
+    }
+}

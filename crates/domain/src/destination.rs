@@ -1,0 +1,91 @@
+//! Where alerts go.
+
+use crate::clock::Moment;
+use crate::cloud_event::EventType;
+use crate::ids::{DestinationId, OrganizationId};
+
+crate::coded! {
+    pub enum NotificationType {
+        Hl7v2 = "hl7v2",
+        NetworkAlert = "networkalert",
+        Patient = "patient",
+        TransitionAlerts = "transitionalerts",
+        /// Belongs to record queries, which we do not make. It is stored and never fires.
+        Query = "query",
+    }
+}
+
+crate::coded! {
+    pub enum EventVersion {
+        V1 = "v1",
+        V2 = "v2",
+    }
+}
+
+crate::coded! {
+    pub enum DisabledReason {
+        /// It answered 410.
+        Gone = "gone",
+        Failing = "failing",
+        Manual = "manual",
+    }
+}
+
+/// A webhook. The customer API calls it a notification.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Destination {
+    pub id: DestinationId,
+    pub organization: OrganizationId,
+    /// False for a URL that only a sandbox trigger has named. It gets no live alerts and has no keys of its own.
+    pub registered: bool,
+    pub display_name: String,
+    pub notification_type: NotificationType,
+    pub event_version: EventVersion,
+    pub url: String,
+    pub disabled: Option<DisabledReason>,
+    /// The first failure since the last success.
+    pub failing_since: Option<Moment>,
+    pub created_at: Moment,
+    pub updated_at: Moment,
+}
+
+impl Destination {
+    pub fn new(
+        organization: OrganizationId,
+        notification_type: NotificationType,
+        url: String,
+        now: Moment,
+    ) -> Self {
+        Self {
+            id: DestinationId::generate(),
+            organization,
+            registered: true,
+            display_name: String::new(),
+            notification_type,
+            event_version: EventVersion::V1,
+            url,
+            disabled: None,
+            failing_since: None,
+            created_at: now,
+            updated_at: now,
+        }
+    }
+
+    pub fn receives(&self) -> Option<EventType> {
+        use NotificationType::*;
+        match (self.notification_type, self.event_version) {
+            (Hl7v2, EventVersion::V1) => Some(EventType::Hl7V1),
+            (Hl7v2, EventVersion::V2) => Some(EventType::Hl7V2),
+            (NetworkAlert | Patient | TransitionAlerts, _) => Some(EventType::TransitionAlert),
+            (Query, _) => None,
+        }
+    }
+
+    pub fn set_active(&mut self, active: bool) {
+        match (active, self.disabled) {
+            (true, Some(_)) => (self.disabled, self.failing_since) = (None, None),
+            (false, None) => self.disabled = Some(DisabledReason::Manual),
+            _ => {}
+        }
+    }
+}

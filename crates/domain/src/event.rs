@@ -1,0 +1,46 @@
+//! What a message means: one thing that happened to one person, in one form for every kind of input.
+
+use serde::{Deserialize, Serialize};
+
+use crate::clock::Moment;
+use crate::person::{Identifier, Person};
+use crate::trigger::Trigger;
+use crate::visit::{Facility, PatientClass, VisitReport};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Event {
+    pub trigger: Trigger,
+    pub occurred_at: Moment,
+    /// In a cancellation, the time of the event that is undone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub undoes: Option<Moment>,
+    /// The sender's own numbering, which breaks ties in time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sequence: Option<u64>,
+    /// The sender marked it as training or debugging.
+    #[serde(default)]
+    pub training: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason_code: Option<String>,
+    pub facility: Facility,
+    pub person: Person,
+    /// In a merge, the identifiers that give way to the person's.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub retired_identifiers: Vec<Identifier>,
+    pub visit: VisitReport,
+}
+
+impl Event {
+    pub fn class(&self) -> Option<PatientClass> {
+        self.visit.details.class.value().and_then(|code| PatientClass::from_local_code(code))
+    }
+
+    pub fn is_emergency_presentation(&self) -> bool {
+        self.trigger == Trigger::Register && self.class() == Some(PatientClass::Emergency)
+    }
+
+    /// Sorts the events of one visit, whatever order they arrived in.
+    pub fn order_in_visit(&self) -> impl Ord + use<> {
+        (self.occurred_at, self.sequence, self.trigger.place_in_a_stay())
+    }
+}

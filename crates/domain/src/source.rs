@@ -1,0 +1,69 @@
+//! One feed of reports.
+
+use chrono_tz::Tz;
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+
+use crate::ids::{OrganizationId, SourceId};
+
+crate::coded! {
+    pub enum SourceKind {
+        Feed = "feed",
+        /// Made at first start to take MLLP from loopback. It retires when a production source appears.
+        Starter = "starter",
+        /// Holds the messages that an organization's sandbox triggers invent. Never listed.
+        Samples = "samples",
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Source {
+    pub id: SourceId,
+    pub organization: OrganizationId,
+    pub kind: SourceKind,
+    pub name: String,
+    pub settings: SourceSettings,
+    pub disabled: bool,
+}
+
+impl Source {
+    pub fn new(organization: OrganizationId, kind: SourceKind, name: String) -> Self {
+        Self {
+            id: SourceId::generate(),
+            organization,
+            kind,
+            name,
+            settings: SourceSettings::default(),
+            disabled: false,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SourceSettings {
+    /// The zone of times that carry no offset.
+    pub time_zone: Option<Tz>,
+    /// The character set of messages that declare none.
+    pub charset: Option<String>,
+    pub share_with_network: bool,
+    /// Answer just what MSH-15 and MSH-16 ask for, and not once for every message.
+    pub strict_acks: bool,
+    pub client_cert_sha256: Option<String>,
+    pub room_roster: bool,
+    pub reorder_window_seconds: u32,
+    pub silence_alarm_minutes: Option<u32>,
+}
+
+/// Reads `10.1.0.0/16`, or a single address. Host bits are dropped, so that equal nets look equal.
+pub fn network(text: &str) -> Result<IpNet, &'static str> {
+    let text = text.trim();
+    let net = text.parse::<IpNet>().or_else(|_| text.parse::<std::net::IpAddr>().map(IpNet::from));
+    net.map(|net| net.trunc()).map_err(|_| "must be an IP address or a CIDR range, such as 10.1.0.0/16")
+}
+
+/// Reads a certificate's fingerprint, with or without the colons that OpenSSL prints.
+pub fn certificate_fingerprint(text: &str) -> Result<String, &'static str> {
+    let bytes = hex::decode(text.trim().replace(':', "")).ok().filter(|bytes| bytes.len() == 32);
+    bytes.map(hex::encode).ok_or("must be a SHA-256 fingerprint: 64 hexadecimal digits")
+}

@@ -1,0 +1,196 @@
+//! One stay of one person at one facility, as events report it.
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::clock::Moment;
+use crate::event::Event;
+use crate::ids::OrganizationId;
+use crate::news::News;
+use crate::secret::digest_of_parts;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Facility {
+    /// Hospitals send one word as both code and name. Empty when the report has none.
+    pub code: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub npi: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub oid: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Place {
+    pub unit: Option<String>,
+    pub room: Option<String>,
+    pub bed: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Clinician {
+    pub family: String,
+    pub given: String,
+    pub npi: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Diagnosis {
+    pub code: String,
+    pub description: String,
+    /// The coding system as the sender names it, such as `I10`.
+    pub system: String,
+}
+
+/// What one event says about its visit.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct VisitReport {
+    pub number: Option<String>,
+    pub account: Option<String>,
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub place: News<Place>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prior_place: Option<Place>,
+    pub details: VisitDetails,
+}
+
+impl VisitReport {
+    /// Without a number, a person's events at a facility are one stream that must be cut into stays.
+    pub fn is_numbered(&self) -> bool {
+        self.number.is_some() || self.account.is_some()
+    }
+}
+
+/// The facts of a visit that a later event may correct.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct VisitDetails {
+    /// As sent. [`PatientClass::from_local_code`] maps it.
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub class: News<String>,
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub admitted_at: News<Moment>,
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub discharged_at: News<Moment>,
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub attending: News<Clinician>,
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub reason: News<String>,
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub admitting_diagnoses: News<Vec<Diagnosis>>,
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub discharge_diagnoses: News<Vec<Diagnosis>>,
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub disposition: News<String>,
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub discharged_to: News<String>,
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub died: News<bool>,
+}
+
+impl VisitDetails {
+    pub fn update(&mut self, later: &Self) {
+        self.class.update(&later.class);
+        self.admitted_at.update(&later.admitted_at);
+        self.discharged_at.update(&later.discharged_at);
+        self.attending.update(&later.attending);
+        self.reason.update(&later.reason);
+        self.admitting_diagnoses.update(&later.admitting_diagnoses);
+        self.discharge_diagnoses.update(&later.discharge_diagnoses);
+        self.disposition.update(&later.disposition);
+        self.discharged_to.update(&later.discharged_to);
+        self.died.update(&later.died);
+    }
+
+    pub fn forget_discharge(&mut self) {
+        self.discharged_at = News::Silent;
+        self.discharge_diagnoses = News::Silent;
+        self.disposition = News::Silent;
+        self.discharged_to = News::Silent;
+        self.died = News::Silent;
+    }
+
+    pub fn reports_death(&self) -> bool {
+        // The numbers are the "expired" codes of the US uniform bill.
+        const EXPIRED: [&str; 8] = ["20", "40", "41", "42", "EXP", "EXPIRED", "DIED", "DECEASED"];
+        let expired = |code: &String| EXPIRED.iter().any(|known| known.eq_ignore_ascii_case(code));
+        self.died == News::Is(true) || self.disposition.value().is_some_and(expired)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PatientClass {
+    Emergency,
+    Inpatient,
+    Outpatient,
+    Observation,
+    SkilledNursing,
+}
+
+impl PatientClass {
+    pub fn from_local_code(code: &str) -> Option<Self> {
+        match code.trim().to_ascii_uppercase().as_str() {
+            "E" | "ED" | "ER" | "EMER" | "EMERGENCY" => Some(Self::Emergency),
+            "I" | "IN" | "IP" | "INP" | "IMP" | "INPATIENT" => Some(Self::Inpatient),
+            "O" | "OP" | "OUT" | "AMB" | "OUTPATIENT" | "R" | "RECURRING" => Some(Self::Outpatient),
+            "V" | "OBS" | "OBSENC" | "OBSERVATION" => Some(Self::Observation),
+            "SNF" => Some(Self::SkilledNursing),
+            _ => None,
+        }
+    }
+}
+
+/// Gathers the events of one visit. A digest, so that it can be indexed and shows nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct VisitKey(pub Uuid);
+
+impl VisitKey {
+    /// `owner` is the organization of the source: facility codes mean nothing outside it.
+    pub fn of(owner: OrganizationId, event: &Event) -> Self {
+        let person = &event.person;
+        let birth_date = person.birth_date.value().map(ToString::to_string).unwrap_or_default();
+        let known_by: [&str; 4] =
+            match (&event.visit.number, &event.visit.account, person.mrn(), person.name()) {
+                (Some(number), ..) => ["visit", number, "", ""],
+                (_, Some(account), ..) => ["account", account, "", ""],
+                (_, _, Some(mrn), _) => ["mrn", &mrn.value, mrn.authority.as_deref().unwrap_or_default(), ""],
+                (.., Some(name)) => ["name", &name.family, &name.given, &birth_date],
+                _ => ["nobody", "", "", ""],
+            };
+        let scope = [owner.0.as_bytes(), event.facility.code.as_bytes()];
+        Self(Uuid::from_bytes(digest_of_parts(scope.into_iter().chain(known_by.map(str::as_bytes)))))
+    }
+}
+
+impl From<Uuid> for VisitKey {
+    fn from(key: Uuid) -> Self {
+        Self(key)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stories::event;
+
+    #[test]
+    fn a_visit_is_known_by_owner_facility_and_number() {
+        let owner = OrganizationId::generate();
+        let admit = event("A01", 0);
+        let key = VisitKey::of(owner, &admit);
+        assert_eq!(key, VisitKey::of(owner, &event("A03", 9)));
+        assert_ne!(key, VisitKey::of(OrganizationId::generate(), &admit));
+
+        let mut elsewhere = admit.clone();
+        elsewhere.facility.code = "OTHER".into();
+        assert_ne!(key, VisitKey::of(owner, &elsewhere));
+
+        let mut by_account = admit;
+        by_account.visit.account = by_account.visit.number.take();
+        assert_ne!(key, VisitKey::of(owner, &by_account));
+    }
+}

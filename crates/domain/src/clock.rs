@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use chrono::{DateTime, NaiveDateTime, Offset, SecondsFormat, TimeDelta, TimeZone, Utc};
+use chrono::{
+    DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, Offset, SecondsFormat, TimeDelta, TimeZone, Utc,
+};
 use chrono_tz::Tz;
 
 pub type Moment = DateTime<Utc>;
@@ -18,6 +20,18 @@ pub type SharedClock = Arc<dyn Clock>;
 /// RFC 3339 in UTC with six decimals, the form of every time in the API.
 pub fn wire_time(moment: Moment) -> String {
     moment.to_rfc3339_opts(SecondsFormat::Micros, true)
+}
+
+/// Reads RFC 3339, or a date alone as its first moment in UTC.
+pub fn from_wire(text: &str) -> Result<Moment, &'static str> {
+    // In a query, an offset's plus sign that was not percent-encoded arrives as a space.
+    let with_plus =
+        || text.rsplit_once(' ').and_then(|(time, offset)| format!("{time}+{offset}").parse().ok());
+    let midnight = || Some(text.parse::<NaiveDate>().ok()?.and_time(NaiveTime::MIN).and_utc());
+    let moment = text.parse::<Moment>().ok().or_else(with_plus).or_else(midnight);
+    moment
+        .filter(|moment| (1..=9999).contains(&moment.year()))
+        .ok_or("must be a time such as 2026-03-02T14:05:09Z")
 }
 
 /// An hour that occurs twice is the earlier one, and a skipped hour moves forward.

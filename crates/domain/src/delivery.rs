@@ -1,12 +1,16 @@
 //! One alert on its way to one destination: what each attempt does to it, and to the destination.
 
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::time::Duration;
 
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
 use crate::clock::Moment;
+use crate::cloud_event::{Alert, CloudEvent, CloudEventError, EventType};
 use crate::destination::{Destination, DisabledReason};
+use crate::ids::{AlertId, DestinationId, PatientId};
 
 crate::coded! {
     pub enum DeliveryStatus {
@@ -14,6 +18,46 @@ crate::coded! {
         Succeeded = "succeeded",
         Failed = "failed",
     }
+}
+
+/// A delivery that is about to be queued.
+#[derive(Clone, Debug)]
+pub struct NewDelivery {
+    pub destination: DestinationId,
+    pub alert: AlertId,
+    pub patient: PatientId,
+    pub cloud_event: CloudEvent,
+    pub status: DeliveryStatus,
+    pub created_at: Moment,
+}
+
+/// One delivery for each destination that the alert has an event for. Destinations that get the same type
+/// share one CloudEvent. For an inactive one the delivery fails at once, so that a recovery finds it.
+pub fn fan_out<'a>(
+    alert: &Alert<'_>,
+    destinations: impl IntoIterator<Item = (&'a Destination, EventType)>,
+) -> Result<Vec<NewDelivery>, CloudEventError> {
+    let mut made: HashMap<EventType, Option<CloudEvent>> = HashMap::new();
+    let mut deliveries = Vec::new();
+    for (destination, kind) in destinations {
+        let cloud_event = match made.entry(kind) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(slot) => slot.insert(alert.cloud_event(kind)?).clone(),
+        };
+        deliveries.extend(cloud_event.map(|cloud_event| NewDelivery {
+            destination: destination.id,
+            alert: alert.id,
+            patient: alert.patient.id,
+            cloud_event,
+            status: if destination.disabled.is_some() {
+                DeliveryStatus::Failed
+            } else {
+                DeliveryStatus::Pending
+            },
+            created_at: alert.created_at,
+        }));
+    }
+    Ok(deliveries)
 }
 
 /// What the log keeps of an attempt. The body of the reply is not kept.

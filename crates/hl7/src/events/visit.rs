@@ -1,0 +1,107 @@
+//! PV1, PV2 and DG1.
+
+use wardbell_domain::news::News;
+use wardbell_domain::trigger::Trigger;
+use wardbell_domain::visit::{Clinician, Diagnosis, Facility, Place, VisitDetails, VisitReport};
+
+use super::{Group, Times};
+use crate::message::{Field, Message, Segment};
+
+pub(super) fn read(trigger: Trigger, group: &Group<'_>, times: &Times) -> VisitReport {
+    let Group { pid, pv1, pv2, .. } = *group;
+    let time = |field: Field<'_>| field.news(times.read(field));
+    let (admitting, discharge) = diagnoses(trigger, &group.diagnoses);
+    VisitReport {
+        number: pv1.field(19).text(),
+        account: pid.field(18).text(),
+        place: pv1.field(3).news(place(pv1.field(3))),
+        prior_place: place(pv1.field(6)),
+        details: VisitDetails {
+            class: pv1.field(2).text_news(),
+            admitted_at: time(pv1.field(44)),
+            discharged_at: time(pv1.field(45)),
+            attending: pv1.field(7).news(clinician(pv1.field(7))),
+            reason: pv2.field(3).news(pv2.field(3).component(2).text().or_else(|| pv2.field(3).text())),
+            admitting_diagnoses: News::of_list(admitting),
+            discharge_diagnoses: News::of_list(discharge),
+            disposition: pv1.field(36).text_news(),
+            discharged_to: pv1.field(37).text_news(),
+            died: pid.field(30).news(died(pid, times)),
+        },
+    }
+}
+
+/// PV1-3.4, or the sending facility where that is empty.
+pub(super) fn facility(message: &Message, pv1: Segment<'_>) -> Facility {
+    let in_the_place = [1, 2, 3].map(|number| pv1.field(3).component(4).subcomponent(number).text());
+    let sender = [1, 2, 3].map(|number| message.header().field(4).component(number).text());
+    let is_the_sender =
+        in_the_place[1].is_none() && (in_the_place[0].is_none() || in_the_place[0] == sender[0]);
+    let [name, id, id_type] = if is_the_sender { sender } else { in_the_place };
+    let typed = |wanted: &str| {
+        id.clone().filter(|_| id_type.as_ref().is_some_and(|t| t.eq_ignore_ascii_case(wanted)))
+    };
+    Facility {
+        npi: typed("NPI").or_else(|| id.clone().filter(|id| is_npi(id))),
+        oid: typed("ISO"),
+        code: name.or(id).unwrap_or_default(),
+    }
+}
+
+pub fn place(field: Field<'_>) -> Option<Place> {
+    let [unit, room, bed] = [1, 2, 3].map(|number| field.component(number).text());
+    Some(Place { unit, room, bed }).filter(|place| *place != Place::default())
+}
+
+/// The doctor may be repeated, once under each id that they have.
+fn clinician(field: Field<'_>) -> Option<Clinician> {
+    let part = |number| field.component(number).text().unwrap_or_default();
+    let npi = |field: Field<'_>| {
+        let is_labelled =
+            [9, 13].into_iter().any(|number| field.component(number).text().as_deref() == Some("NPI"));
+        field.text().filter(|id| is_labelled || is_npi(id))
+    };
+    let same_doctor = |other: &Field<'_>| other.component(2).text().is_none_or(|family| family == part(2));
+    let clinician = Clinician {
+        family: part(2),
+        given: part(3),
+        npi: field.repetitions().filter(same_doctor).find_map(npi),
+    };
+    Some(clinician).filter(|clinician| *clinician != Clinician::default())
+}
+
+/// A National Provider Identifier is ten digits that begin with 1 or 2.
+fn is_npi(id: &str) -> bool {
+    id.len() == 10 && id.starts_with(['1', '2']) && id.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// DG1-6 says admitting (`A`) or final (`F`). Any other diagnosis belongs to the event that reports it.
+fn diagnoses(trigger: Trigger, segments: &[Segment<'_>]) -> (Vec<Diagnosis>, Vec<Diagnosis>) {
+    let (mut admitting, mut discharge) = (Vec::new(), Vec::new());
+    for dg1 in segments {
+        let coded = dg1.field(3);
+        let diagnosis = Diagnosis {
+            code: coded.text().unwrap_or_default(),
+            description: coded.component(2).text().or_else(|| dg1.field(4).text()).unwrap_or_default(),
+            system: coded.component(3).text().or_else(|| dg1.field(2).text()).unwrap_or_default(),
+        };
+        if diagnosis.code.is_empty() && diagnosis.description.is_empty() {
+            continue;
+        }
+        match dg1.field(6).text().and_then(|kind| kind.to_ascii_uppercase().chars().next()) {
+            Some('A') => admitting.push(diagnosis),
+            Some('F') => discharge.push(diagnosis),
+            _ if trigger == Trigger::Discharge => discharge.push(diagnosis),
+            _ => admitting.push(diagnosis),
+        }
+    }
+    (admitting, discharge)
+}
+
+fn died(pid: Segment<'_>, times: &Times) -> Option<bool> {
+    match pid.field(30).text().map(|flag| flag.to_ascii_uppercase()).as_deref() {
+        Some("Y" | "YES") => Some(true),
+        Some("N" | "NO") => Some(false),
+        _ => times.read(pid.field(29)).map(|_| true),
+    }
+}

@@ -1,1 +1,38 @@
+//! All of Wardbell's SQL, and its private PostgreSQL cluster.
+//!
+//! A function that serves a customer takes the organization as an argument, or a value that could only be
+//! loaded with it, so that forgetting the scope does not compile.
 
+pub mod alerts;
+pub mod audit;
+pub mod clients;
+pub mod cluster;
+mod database;
+pub mod deliveries;
+pub mod destinations;
+mod error;
+pub mod events;
+pub mod inbox;
+pub mod installation;
+pub mod matches;
+pub mod messages;
+mod migrations;
+pub mod organizations;
+pub mod outbox;
+mod paging;
+pub mod patients;
+mod schema;
+pub mod signing_keys;
+pub mod sources;
+pub mod subscriptions;
+mod transaction;
+pub mod wakeups;
+
+pub use database::{Connection, Database, Pooled};
+pub use diesel_async::AsyncConnection as Transactional;
+pub use error::{Error, Result};
+pub use paging::{Page, PageRequest};
+pub use transaction::Transaction;
+
+/// Rows in one INSERT, which keeps it under PostgreSQL's 65,535 parameters.
+const ROWS_AT_ONCE: usize = 2000;

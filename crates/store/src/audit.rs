@@ -1,0 +1,109 @@
+//! The record of who read whose data. A row is committed before the data is shown.
+
+use diesel::pg::Pg;
+use diesel::prelude::*;
+use diesel_async::RunQueryDsl;
+use uuid::Uuid;
+use wardbell_domain::clock::Moment;
+use wardbell_domain::code::Code;
+use wardbell_domain::ids::{ClientId, MessageId, OrganizationId, PatientId};
+
+use crate::paging::MOST_COUNTED;
+use crate::schema::audit_log;
+use crate::{Connection, Page, PageRequest, ROWS_AT_ONCE, Result};
+
+wardbell_domain::coded! {
+    pub enum Action {
+        SavePatient = "patient.save",
+        ReadPatient = "patient.read",
+        ListPatients = "patient.list",
+        SearchPatients = "patient.search",
+        DeletePatient = "patient.delete",
+        Subscribe = "subscription.start",
+        ReadSubscription = "subscription.read",
+        Unsubscribe = "subscription.end",
+        ReadTransitions = "transitions.read",
+        ListMessages = "message.list",
+        ReadMessage = "message.read",
+        ReplayMessage = "message.replay",
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Subject {
+    pub patient: Option<PatientId>,
+    pub message: Option<MessageId>,
+}
+
+impl From<PatientId> for Subject {
+    fn from(patient: PatientId) -> Self {
+        Self { patient: Some(patient), message: None }
+    }
+}
+
+impl From<MessageId> for Subject {
+    fn from(message: MessageId) -> Self {
+        Self { patient: None, message: Some(message) }
+    }
+}
+
+/// One row for each subject. `actor` is none for the operator.
+pub async fn record(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    actor: Option<ClientId>,
+    action: Action,
+    subjects: &[Subject],
+    now: Moment,
+) -> Result<()> {
+    for chunk in subjects.chunks(ROWS_AT_ONCE) {
+        let row = |subject: &Subject| {
+            (
+                audit_log::organization_id.eq(organization.0),
+                audit_log::actor_id.eq(actor.map(|id| id.0)),
+                audit_log::action.eq(action.code()),
+                audit_log::patient_id.eq(subject.patient.map(|id| id.0)),
+                audit_log::message_id.eq(subject.message.map(|id| id.0)),
+                audit_log::at.eq(now),
+            )
+        };
+        diesel::insert_into(audit_log::table)
+            .values(chunk.iter().map(row).collect::<Vec<_>>())
+            .execute(connection)
+            .await?;
+    }
+    Ok(())
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = audit_log)]
+pub struct Entry {
+    id: i64,
+    pub actor_id: Option<Uuid>,
+    pub action: String,
+    pub patient_id: Option<Uuid>,
+    pub message_id: Option<Uuid>,
+    pub at: Moment,
+}
+
+/// Newest first.
+pub async fn list(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    patient: Option<PatientId>,
+    request: PageRequest<i64>,
+) -> Result<(Page<Entry, i64>, i64)> {
+    let matching = || {
+        let own = audit_log::table.filter(audit_log::organization_id.eq(organization.0)).into_boxed::<Pg>();
+        patient.into_iter().fold(own, |query, id| query.filter(audit_log::patient_id.eq(id.0)))
+    };
+    let items = matching()
+        .filter(audit_log::id.lt(request.after.unwrap_or(i64::MAX)))
+        .order(audit_log::id.desc())
+        .limit(request.rows())
+        .select(Entry::as_select())
+        .load(connection)
+        .await?;
+    let counted: Vec<i64> = matching().select(audit_log::id).limit(MOST_COUNTED).load(connection).await?;
+    Ok((request.page(items, |entry| entry.id), counted.len().try_into().unwrap_or(MOST_COUNTED)))
+}

@@ -1,0 +1,108 @@
+//! The pool of connections to PostgreSQL.
+
+use std::error::Error as _;
+use std::sync::Arc;
+use std::time::Duration;
+
+use diesel::ConnectionError;
+use diesel_async::pooled_connection::deadpool::{Object, Pool};
+use diesel_async::pooled_connection::{AsyncDieselConnectionManager, ManagerConfig, RecyclingMethod};
+use diesel_async::{AsyncPgConnection, SimpleAsyncConnection};
+use tokio_postgres::{Config, NoTls};
+
+use crate::wakeups::Wakeups;
+use crate::{Error, Result};
+
+pub type Connection = AsyncPgConnection;
+pub type Pooled = Object<Connection>;
+
+const PATIENCE: Duration = Duration::from_secs(5);
+
+/// An acknowledgement means a commit on disk, whatever the server's default is. A process that hangs in a
+/// transaction loses its claims. Our queries are short, so compiling them costs more than it saves.
+const SESSION: &str = "
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
+    SET idle_in_transaction_session_timeout = '45s';
+    SET jit = off;";
+
+#[derive(Clone)]
+pub struct Database {
+    pool: Pool<Connection>,
+    config: Arc<Config>,
+    pub wakeups: Wakeups,
+}
+
+impl Database {
+    /// Connects only when a connection is first asked for.
+    pub fn new(url: &str, most_connections: usize) -> Result<Self> {
+        let mut config: Config = url.parse().map_err(|error| Error::Unavailable(describe(&error)))?;
+        // Without these, a server that vanishes is waited for until the kernel gives up, hours later.
+        config.keepalives_idle(Duration::from_secs(20)).keepalives_interval(PATIENCE).keepalives_retries(3);
+        config.tcp_user_timeout(Duration::from_secs(30));
+        if config.get_application_name().is_none() {
+            config.application_name("wardbell");
+        }
+        let config = Arc::new(config);
+
+        let mut manager = ManagerConfig::default();
+        manager.recycling_method = RecyclingMethod::Fast;
+        manager.custom_setup = Box::new({
+            let config = config.clone();
+            move |_| Box::pin(establish(config.clone()))
+        });
+        let pool = Pool::builder(AsyncDieselConnectionManager::new_with_config("", manager))
+            .max_size(most_connections)
+            .runtime(deadpool::Runtime::Tokio1)
+            .wait_timeout(Some(PATIENCE))
+            .create_timeout(Some(PATIENCE))
+            .build()
+            .map_err(|error| Error::Unavailable(error.to_string()))?;
+        Ok(Self { pool, config, wakeups: Wakeups::default() })
+    }
+
+    pub async fn connection(&self) -> Result<Pooled> {
+        self.pool.get().await.map_err(|error| Error::Unavailable(error.to_string()))
+    }
+
+    /// Gives up after `limit`, and then drops the connection, which may be stuck. The work may still commit.
+    pub async fn within<T>(
+        &self,
+        limit: Duration,
+        work: impl AsyncFnOnce(&mut Connection) -> Result<T>,
+    ) -> Result<T> {
+        let mut connection = self.connection().await?;
+        let outcome = tokio::time::timeout(limit, work(&mut connection)).await;
+        outcome.unwrap_or_else(|_| {
+            drop(Object::take(connection));
+            Err(Error::Unavailable(format!("no answer within {} s", limit.as_secs())))
+        })
+    }
+
+    /// Whether a message could be committed now.
+    pub async fn check(&self) -> Result<()> {
+        // A standby answers queries, but refuses to open a transaction for writing.
+        let ping = "BEGIN READ WRITE; ROLLBACK";
+        self.within(Duration::from_secs(2), async |connection| Ok(connection.batch_execute(ping).await?))
+            .await
+    }
+
+    /// A connection outside the pool, for work that leaves state in its session.
+    pub(crate) async fn dedicated_connection(&self) -> Result<Connection> {
+        match tokio::time::timeout(PATIENCE, establish(self.config.clone())).await {
+            Ok(connection) => connection.map_err(|error| Error::Unavailable(error.to_string())),
+            Err(_) => Err(Error::Unavailable(format!("no answer within {} s", PATIENCE.as_secs()))),
+        }
+    }
+}
+
+async fn establish(config: Arc<Config>) -> Result<Connection, ConnectionError> {
+    let (client, socket) =
+        config.connect(NoTls).await.map_err(|error| ConnectionError::BadConnection(describe(&error)))?;
+    let mut connection = Connection::try_from_client_and_connection(client, socket).await?;
+    connection.batch_execute(SESSION).await.map_err(ConnectionError::CouldntSetupConfiguration)?;
+    Ok(connection)
+}
+
+fn describe(error: &tokio_postgres::Error) -> String {
+    error.source().map_or_else(|| error.to_string(), |cause| format!("{error}: {cause}"))
+}

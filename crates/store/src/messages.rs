@@ -1,0 +1,218 @@
+//! The log of what an organization's sources sent.
+
+use std::fmt;
+use std::str::FromStr;
+
+use diesel::dsl::{exists, not};
+use diesel::pg::Pg;
+use diesel::prelude::*;
+use diesel_async::{AsyncConnection, RunQueryDsl};
+use uuid::Uuid;
+use wardbell_domain::clock::Moment;
+use wardbell_domain::ids::{MessageId, OrganizationId, SourceId};
+
+use crate::paging::MOST_COUNTED;
+use crate::schema::{inbox, messages};
+use crate::{Connection, Error, Page, PageRequest, Result};
+
+wardbell_domain::coded! {
+    pub enum MessageStatus {
+        Received = "received",
+        Processed = "processed",
+        Rejected = "rejected",
+    }
+}
+
+pub struct NewMessage {
+    pub id: MessageId,
+    pub organization: OrganizationId,
+    pub source: SourceId,
+    pub received_at: Moment,
+    /// Decided on arrival, since the transport has a say and is not kept.
+    pub charset: &'static str,
+    pub kind: String,
+    pub trigger: Option<String>,
+    pub control_id: Option<String>,
+    pub mrns: [Option<String>; 2],
+    pub body: Vec<u8>,
+}
+
+impl NewMessage {
+    /// An index entry has a size limit, and a message must not be refused for a field that only files it.
+    pub(crate) fn indexed_mrn(&self, position: usize) -> Option<&str> {
+        self.mrns.get(position)?.as_deref().filter(|mrn| mrn.len() <= 1024)
+    }
+}
+
+/// Stores a message that the caller processes itself, in the same transaction.
+pub async fn add_processed(connection: &mut Connection, message: &NewMessage) -> Result<()> {
+    let row = (
+        messages::id.eq(message.id.0),
+        messages::organization_id.eq(message.organization.0),
+        messages::source_id.eq(message.source.0),
+        messages::received_at.eq(message.received_at),
+        messages::charset.eq(message.charset),
+        messages::kind.eq(&message.kind),
+        messages::trigger.eq(&message.trigger),
+        messages::control_id.eq(&message.control_id),
+        messages::mrn.eq(message.indexed_mrn(0)),
+        messages::body.eq(&message.body),
+    );
+    diesel::insert_into(messages::table).values(row).execute(connection).await?;
+    Ok(())
+}
+
+#[diesel::dsl::auto_type]
+fn is_waiting() -> _ {
+    exists(
+        inbox::table
+            .filter(inbox::source_id.eq(messages::source_id).and(inbox::arrival.eq(messages::arrival))),
+    )
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = messages)]
+pub struct Summary {
+    #[diesel(deserialize_as = Uuid)]
+    pub id: MessageId,
+    arrival: i64,
+    #[diesel(deserialize_as = Uuid)]
+    pub source_id: SourceId,
+    pub received_at: Moment,
+    pub kind: String,
+    pub trigger: Option<String>,
+    pub control_id: Option<String>,
+    pub rejection: Option<String>,
+    #[diesel(select_expression = is_waiting())]
+    waiting: bool,
+}
+
+impl Summary {
+    pub fn status(&self) -> MessageStatus {
+        match (self.waiting, &self.rejection) {
+            (true, _) => MessageStatus::Received,
+            (false, Some(_)) => MessageStatus::Rejected,
+            (false, None) => MessageStatus::Processed,
+        }
+    }
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = messages)]
+pub struct Raw {
+    pub charset: String,
+    pub body: Vec<u8>,
+}
+
+#[derive(Debug, Default)]
+pub struct Filter {
+    pub status: Option<MessageStatus>,
+    pub trigger: Option<String>,
+    pub source: Option<SourceId>,
+    pub mrn: Option<String>,
+    pub from: Option<Moment>,
+    pub to: Option<Moment>,
+}
+
+impl Filter {
+    fn apply(&self, organization: OrganizationId) -> messages::BoxedQuery<'_, Pg> {
+        let mut query = messages::table.filter(messages::organization_id.eq(organization.0)).into_boxed();
+        query = match self.status {
+            Some(MessageStatus::Received) => {
+                query.filter(messages::id.eq_any(inbox::table.select(inbox::message_id)))
+            }
+            Some(MessageStatus::Rejected) => query.filter(messages::rejection.is_not_null()),
+            Some(MessageStatus::Processed) => {
+                query.filter(messages::rejection.is_null().and(not(is_waiting())))
+            }
+            None => query,
+        };
+        if let Some(trigger) = &self.trigger {
+            query = query.filter(messages::trigger.eq(trigger));
+        }
+        if let Some(source) = self.source {
+            query = query.filter(messages::source_id.eq(source.0));
+        }
+        if let Some(mrn) = &self.mrn {
+            query = query.filter(messages::mrn.eq(mrn).or(messages::second_mrn.eq(mrn)));
+        }
+        if let Some(from) = self.from {
+            query = query.filter(messages::received_at.ge(from));
+        }
+        if let Some(to) = self.to {
+            query = query.filter(messages::received_at.le(to));
+        }
+        query
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Cursor {
+    received_at: Moment,
+    arrival: i64,
+}
+
+impl fmt::Display for Cursor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", self.received_at.timestamp_micros(), self.arrival)
+    }
+}
+
+impl FromStr for Cursor {
+    type Err = ();
+
+    fn from_str(text: &str) -> Result<Self, ()> {
+        let (micros, arrival) = text.split_once('-').ok_or(())?;
+        let received_at = micros.parse().ok().and_then(Moment::from_timestamp_micros).ok_or(())?;
+        Ok(Self { received_at, arrival: arrival.parse().map_err(drop)? })
+    }
+}
+
+/// Newest first, with the total that the filter matches.
+pub async fn list(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    filter: &Filter,
+    request: PageRequest<Cursor>,
+) -> Result<(Page<Summary, Cursor>, i64)> {
+    let mut query = filter.apply(organization);
+    if let Some(Cursor { received_at, arrival }) = request.after {
+        query = query
+            .filter(messages::received_at.le(received_at))
+            .filter(messages::received_at.lt(received_at).or(messages::arrival.lt(arrival)));
+    }
+    let newest_first = query.order((messages::received_at.desc(), messages::arrival.desc()));
+    let items = newest_first.limit(request.rows()).select(Summary::as_select()).load(connection).await?;
+    let counted: Vec<i64> =
+        filter.apply(organization).select(messages::arrival).limit(MOST_COUNTED).load(connection).await?;
+    let page =
+        request.page(items, |message| Cursor { received_at: message.received_at, arrival: message.arrival });
+    Ok((page, counted.len().try_into().unwrap_or(MOST_COUNTED)))
+}
+
+pub async fn find(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    id: MessageId,
+) -> Result<Option<(Summary, Raw)>> {
+    let own = messages::table.find(id.0).filter(messages::organization_id.eq(organization.0));
+    Ok(own.select((Summary::as_select(), Raw::as_select())).first(connection).await.optional()?)
+}
+
+/// Puts the message back on the queue, in its old place.
+pub async fn replay(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    id: MessageId,
+) -> Result<Option<Summary>> {
+    let own = messages::table.find(id.0).filter(messages::organization_id.eq(organization.0));
+    let replay = async |connection: &mut Connection| {
+        // The queue first and then the message, which is the order that a worker locks them in.
+        let place = own.select((messages::source_id, messages::arrival, messages::id));
+        diesel::insert_into(inbox::table).values(place).on_conflict_do_nothing().execute(connection).await?;
+        diesel::update(own).set(messages::rejection.eq(None::<String>)).execute(connection).await?;
+        let summary = own.select(Summary::as_select()).first(connection).await.optional()?;
+        Ok::<_, Error>(summary)
+    };
+    connection.transaction(replay).await
+}

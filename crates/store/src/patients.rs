@@ -1,0 +1,267 @@
+//! An organization's list of patients.
+
+use std::collections::HashMap;
+
+use diesel::prelude::*;
+use diesel::sql_types::{self, BigInt};
+use diesel::upsert::excluded;
+use diesel_async::{AsyncConnection, RunQueryDsl};
+use uuid::Uuid;
+use wardbell_domain::clock::Moment;
+use wardbell_domain::ids::{OrganizationId, PatientId};
+use wardbell_domain::matching::{Identity, KeySpace};
+use wardbell_domain::organization::Organization;
+use wardbell_domain::patient::{Demographics, Patient, SearchTerms};
+use wardbell_domain::subscription::Subscription;
+
+use crate::schema::{patient_counts, patients};
+use crate::{Connection, Error, Page, PageRequest, Result};
+
+#[derive(Queryable, QueryableByName, Selectable)]
+#[diesel(table_name = patients)]
+pub(crate) struct PatientRow {
+    id: Uuid,
+    organization_id: Uuid,
+    external_id: String,
+    demographics: serde_json::Value,
+    subscription_id: Option<Uuid>,
+    subscribed_at: Option<Moment>,
+    monitoring_starts_at: Option<Moment>,
+}
+
+impl TryFrom<PatientRow> for Patient {
+    type Error = Error;
+
+    fn try_from(row: PatientRow) -> Result<Self> {
+        let subscription = || {
+            let (created_at, starts_at) = row.subscribed_at.zip(row.monitoring_starts_at)?;
+            Some(Subscription { id: row.subscription_id?.into(), created_at, starts_at })
+        };
+        Ok(Self {
+            subscription: subscription(),
+            id: row.id.into(),
+            organization: row.organization_id.into(),
+            external_id: row.external_id,
+            demographics: serde_json::from_value(row.demographics)?,
+        })
+    }
+}
+
+pub(crate) fn from_rows(rows: Vec<PatientRow>) -> Result<Vec<Patient>> {
+    rows.into_iter().map(Patient::try_from).collect()
+}
+
+pub(crate) fn lookup_keys(organization: &Organization, demographics: &Demographics) -> Vec<i64> {
+    let mut keys = Identity::of(&demographics.person()).keys(KeySpace::of(organization));
+    keys.push(demographics.search_terms().key(organization.id));
+    keys
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum NotSaved {
+    /// The id is known with another person's data, which differs in these fields.
+    #[error("Overlay detected: this patient_id is registered with another person's data, which differs in {}", .0.join(", "))]
+    Overlay(Vec<&'static str>),
+    /// The customer's id is our id of another patient, so a path that named it would be ambiguous.
+    #[error("must not be the particle_patient_id of another patient")]
+    IdIsOurs,
+    #[error("the organization is at its limit of {most} patients (max_patients)")]
+    ListIsFull { most: u32 },
+}
+
+/// Creates the patient, or replaces the record that has this customer's id.
+pub async fn save(
+    connection: &mut Connection,
+    organization: &Organization,
+    external_id: &str,
+    demographics: Demographics,
+) -> Result<Result<Patient, NotSaved>> {
+    let record = (
+        patients::demographics.eq(serde_json::to_value(&demographics)?),
+        patients::lookup_keys.eq(lookup_keys(organization, &demographics)),
+    );
+    let own = patients::table.filter(patients::organization_id.eq(organization.id.0));
+    let save = async |connection: &mut Connection| {
+        if organization.max_patients.is_some() {
+            take_turn_to_add(connection, organization.id).await?;
+        }
+        // A second pass is needed when another request creates the same patient between our two statements.
+        loop {
+            let known = own.filter(patients::external_id.eq(external_id)).select(PatientRow::as_select());
+            if let Some(row) = known.for_no_key_update().first(connection).await.optional()? {
+                let known = Patient::try_from(row)?;
+                if let Some(fields) = known.demographics.overlaid_by(&demographics) {
+                    return Ok(Err(NotSaved::Overlay(fields)));
+                }
+                diesel::update(patients::table.find(known.id.0)).set(record).execute(connection).await?;
+                return Ok(Ok(Patient { demographics, ..known }));
+            }
+            if let Some(refusal) = reason_not_to_add(connection, organization, external_id).await? {
+                return Ok(Err(refusal));
+            }
+            let id = PatientId::generate();
+            let keys = (
+                patients::id.eq(id.0),
+                patients::organization_id.eq(organization.id.0),
+                patients::external_id.eq(external_id),
+            );
+            let insert =
+                diesel::insert_into(patients::table).values((keys, record.clone())).on_conflict_do_nothing();
+            if insert.execute(connection).await? == 1 {
+                add_to_count(connection, organization.id, 1).await?;
+                let external_id = external_id.to_owned();
+                return Ok(Ok(Patient {
+                    id,
+                    organization: organization.id,
+                    external_id,
+                    demographics,
+                    subscription: None,
+                }));
+            }
+        }
+    };
+    connection.transaction(save).await
+}
+
+async fn reason_not_to_add(
+    connection: &mut Connection,
+    organization: &Organization,
+    external_id: &str,
+) -> Result<Option<NotSaved>> {
+    if let Ok(id) = external_id.parse::<PatientId>()
+        && find_by_our_id(connection, organization.id, id).await?.is_some()
+    {
+        return Ok(Some(NotSaved::IdIsOurs));
+    }
+    let Some(most) = organization.max_patients else { return Ok(None) };
+    let count = counts(connection, &[organization.id]).await?.remove(&organization.id).unwrap_or_default();
+    Ok((count >= u64::from(most)).then_some(NotSaved::ListIsFull { most }))
+}
+
+/// Until the transaction ends, nobody else who takes a turn can add to this list.
+pub(crate) async fn take_turn_to_add(
+    connection: &mut Connection,
+    organization: OrganizationId,
+) -> Result<()> {
+    let lock = diesel::sql_query("SELECT pg_advisory_xact_lock(hashtextextended('patients ' || $1, 0))");
+    lock.bind::<sql_types::Uuid, _>(organization.0).execute(connection).await?;
+    Ok(())
+}
+
+pub(crate) async fn add_to_count(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    change: i64,
+) -> Result<()> {
+    use patient_counts::{organization_id, patients, slot};
+    diesel::insert_into(patient_counts::table)
+        .values((
+            organization_id.eq(organization.0),
+            slot.eq(rand::random_range(0..16_i16)),
+            patients.eq(change),
+        ))
+        .on_conflict((organization_id, slot))
+        .do_update()
+        .set(patients.eq(patients + excluded(patients)))
+        .execute(connection)
+        .await?;
+    Ok(())
+}
+
+pub async fn counts(
+    connection: &mut Connection,
+    organizations: &[OrganizationId],
+) -> Result<HashMap<OrganizationId, u64>> {
+    let sums: Vec<(Uuid, i64)> = patient_counts::table
+        .filter(patient_counts::organization_id.eq_any(organizations.iter().map(|id| id.0)))
+        .group_by(patient_counts::organization_id)
+        .select((patient_counts::organization_id, diesel::dsl::sql::<BigInt>("sum(patients)::bigint")))
+        .load(connection)
+        .await?;
+    Ok(sums.into_iter().map(|(id, count)| (id.into(), count.unsigned_abs())).collect())
+}
+
+/// Tries our id, then the customer's.
+pub async fn find(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    either_id: &str,
+) -> Result<Option<Patient>> {
+    if let Ok(id) = either_id.parse()
+        && let Some(patient) = find_by_our_id(connection, organization, id).await?
+    {
+        return Ok(Some(patient));
+    }
+    if either_id.contains('\0') {
+        return Ok(None);
+    }
+    let row = patients::table
+        .filter(patients::organization_id.eq(organization.0).and(patients::external_id.eq(either_id)))
+        .select(PatientRow::as_select());
+    row.first(connection).await.optional()?.map(Patient::try_from).transpose()
+}
+
+pub async fn find_by_our_id(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    id: PatientId,
+) -> Result<Option<Patient>> {
+    let row = patients::table
+        .find(id.0)
+        .filter(patients::organization_id.eq(organization.0))
+        .select(PatientRow::as_select());
+    row.first(connection).await.optional()?.map(Patient::try_from).transpose()
+}
+
+/// Reads the patient afresh, and holds off changes to them until the transaction ends.
+pub async fn hold(connection: &mut Connection, patient: &Patient) -> Result<Option<Patient>> {
+    let row = patients::table.find(patient.id.0).select(PatientRow::as_select()).for_no_key_update();
+    row.first(connection).await.optional()?.map(Patient::try_from).transpose()
+}
+
+/// Oldest first.
+pub async fn list(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    request: PageRequest<PatientId>,
+) -> Result<Page<Patient, PatientId>> {
+    let rows = patients::table
+        .filter(patients::organization_id.eq(organization.0))
+        .filter(patients::id.gt(request.after.map_or(Uuid::nil(), |id| id.0)))
+        .order(patients::id)
+        .limit(request.rows())
+        .select(PatientRow::as_select())
+        .load(connection)
+        .await?;
+    Ok(request.page(from_rows(rows)?, |patient| patient.id))
+}
+
+pub async fn search(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    terms: &SearchTerms,
+) -> Result<Vec<Patient>> {
+    let rows = patients::table
+        .filter(patients::lookup_keys.contains(vec![terms.key(organization)]))
+        .select(PatientRow::as_select())
+        .load(connection)
+        .await?;
+    // Filtered here and not in SQL, so that the planner has no choice but the key's index.
+    let mut found = from_rows(rows)?;
+    found.retain(|patient| {
+        patient.organization == organization && patient.demographics.search_terms() == *terms
+    });
+    found.sort_by_key(|patient| patient.id);
+    Ok(found)
+}
+
+/// Takes the patient's subscription, matches, alerts and deliveries with it.
+pub async fn delete(connection: &mut Connection, patient: &Patient) -> Result<()> {
+    let delete = async |connection: &mut Connection| {
+        if diesel::delete(patients::table.find(patient.id.0)).execute(connection).await? == 1 {
+            add_to_count(connection, patient.organization, -1).await?;
+        }
+        Ok(())
+    };
+    connection.transaction(delete).await
+}

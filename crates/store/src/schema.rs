@@ -1,0 +1,221 @@
+//! The tables as Diesel sees them. The migrations say what each is for.
+
+diesel::table! {
+    installation (singleton) {
+        singleton -> Bool,
+        token_signing_secret -> Text,
+        operator_token_digest -> Bytea,
+    }
+}
+
+diesel::table! {
+    organizations (id) {
+        id -> Uuid,
+        name -> Text,
+        mode -> Text,
+        monitoring_starts -> Text,
+        time_zone -> Text,
+        network_access -> Bool,
+        max_patients -> Nullable<Int8>,
+        rate_limit -> Nullable<Int8>,
+        disabled -> Bool,
+        sandbox_signature_key -> Text,
+    }
+}
+
+diesel::table! {
+    clients (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        name -> Text,
+        role -> Text,
+        secret_digest -> Bytea,
+        disabled -> Bool,
+    }
+}
+
+diesel::table! {
+    sources (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        kind -> Text,
+        name -> Text,
+        settings -> Jsonb,
+        disabled -> Bool,
+        token_digest -> Nullable<Bytea>,
+    }
+}
+
+diesel::table! {
+    source_nets (net) {
+        net -> Cidr,
+        source_id -> Uuid,
+    }
+}
+
+diesel::table! {
+    patients (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        external_id -> Text,
+        demographics -> Jsonb,
+        lookup_keys -> Array<Int8>,
+        subscription_id -> Nullable<Uuid>,
+        subscribed_at -> Nullable<Timestamptz>,
+        monitoring_starts_at -> Nullable<Timestamptz>,
+    }
+}
+
+diesel::table! {
+    patient_counts (organization_id, slot) {
+        organization_id -> Uuid,
+        slot -> Int2,
+        patients -> Int8,
+    }
+}
+
+diesel::table! {
+    messages (id) {
+        id -> Uuid,
+        arrival -> Int8,
+        organization_id -> Uuid,
+        source_id -> Uuid,
+        received_at -> Timestamptz,
+        charset -> Text,
+        kind -> Text,
+        trigger -> Nullable<Text>,
+        control_id -> Nullable<Text>,
+        mrn -> Nullable<Text>,
+        second_mrn -> Nullable<Text>,
+        rejection -> Nullable<Text>,
+        body -> Bytea,
+    }
+}
+
+diesel::table! {
+    inbox (source_id, arrival) {
+        source_id -> Uuid,
+        arrival -> Int8,
+        message_id -> Uuid,
+    }
+}
+
+diesel::table! {
+    events (message_id, ordinal) {
+        message_id -> Uuid,
+        ordinal -> Int2,
+        organization_id -> Uuid,
+        source_id -> Uuid,
+        visit_key -> Uuid,
+        body -> Jsonb,
+    }
+}
+
+diesel::table! {
+    matches (message_id, ordinal, patient_id) {
+        message_id -> Uuid,
+        ordinal -> Int2,
+        patient_id -> Uuid,
+        organization_id -> Uuid,
+        outcome -> Text,
+        score -> Float4,
+        evidence -> Jsonb,
+    }
+}
+
+diesel::table! {
+    alerts (id) {
+        id -> Int8,
+        organization_id -> Uuid,
+        patient_id -> Uuid,
+        message_id -> Uuid,
+        ordinal -> Int2,
+        trigger -> Text,
+        visit_key -> Uuid,
+        transition -> Nullable<Text>,
+        transition_sequence -> Nullable<Int4>,
+        received_at -> Timestamptz,
+        created_at -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    destinations (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        registered -> Bool,
+        display_name -> Text,
+        notification_type -> Text,
+        event_version -> Text,
+        url -> Text,
+        disabled_reason -> Nullable<Text>,
+        failing_since -> Nullable<Timestamptz>,
+        created_at -> Timestamptz,
+        updated_at -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    signing_keys (id) {
+        id -> Uuid,
+        destination_id -> Uuid,
+        secret -> Text,
+        provisional -> Bool,
+        created_at -> Timestamptz,
+        expires_at -> Nullable<Timestamptz>,
+    }
+}
+
+diesel::table! {
+    deliveries (destination_id, event_id) {
+        destination_id -> Uuid,
+        event_id -> Uuid,
+        position -> Int8,
+        alert_id -> Int8,
+        patient_id -> Uuid,
+        body -> Text,
+        status -> Text,
+        tries -> Int4,
+        due_at -> Nullable<Timestamptz>,
+        attempts -> Jsonb,
+        created_at -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    delivery_leases (destination_id) {
+        destination_id -> Uuid,
+        holder -> Uuid,
+        expires_at -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    audit_log (organization_id, id) {
+        id -> Int8,
+        organization_id -> Uuid,
+        actor_id -> Nullable<Uuid>,
+        action -> Text,
+        patient_id -> Nullable<Uuid>,
+        message_id -> Nullable<Uuid>,
+        at -> Timestamptz,
+    }
+}
+
+diesel::allow_tables_to_appear_in_same_query!(
+    alerts,
+    clients,
+    deliveries,
+    delivery_leases,
+    destinations,
+    events,
+    inbox,
+    matches,
+    messages,
+    organizations,
+    patient_counts,
+    patients,
+    signing_keys,
+    source_nets,
+    sources
+);

@@ -1,0 +1,214 @@
+-- Tenants and their credentials. Secrets that are only compared are stored as digests.
+
+CREATE TABLE installation (
+    singleton boolean PRIMARY KEY DEFAULT true CHECK (singleton),
+    token_signing_secret text NOT NULL,
+    operator_token_digest bytea NOT NULL
+);
+
+CREATE TABLE organizations (
+    id uuid PRIMARY KEY,
+    name text NOT NULL,
+    mode text NOT NULL,
+    monitoring_starts text NOT NULL,
+    time_zone text NOT NULL,
+    network_access boolean NOT NULL,
+    max_patients bigint,
+    rate_limit bigint,
+    disabled boolean NOT NULL,
+    sandbox_signature_key text NOT NULL
+);
+
+CREATE TABLE clients (
+    id uuid PRIMARY KEY,
+    organization_id uuid NOT NULL REFERENCES organizations,
+    name text NOT NULL,
+    role text NOT NULL,
+    secret_digest bytea NOT NULL,
+    disabled boolean NOT NULL
+);
+
+CREATE TABLE sources (
+    id uuid PRIMARY KEY,
+    organization_id uuid NOT NULL REFERENCES organizations,
+    kind text NOT NULL,
+    name text NOT NULL,
+    settings jsonb NOT NULL,
+    disabled boolean NOT NULL,
+    token_digest bytea UNIQUE
+);
+CREATE UNIQUE INDEX one_samples_source ON sources (organization_id) WHERE kind = 'samples';
+CREATE UNIQUE INDEX one_source_per_certificate ON sources ((settings ->> 'client_cert_sha256'));
+
+CREATE TABLE source_nets (
+    net cidr PRIMARY KEY,
+    source_id uuid NOT NULL REFERENCES sources
+);
+
+-- Patients.
+
+CREATE TABLE patients (
+    id uuid PRIMARY KEY,
+    organization_id uuid NOT NULL REFERENCES organizations,
+    external_id text NOT NULL,
+    demographics jsonb NOT NULL,
+    -- Digests: the matcher's blocking keys, and the key of a search by name and birth date.
+    lookup_keys bigint[] NOT NULL,
+    subscription_id uuid,
+    subscribed_at timestamptz,
+    monitoring_starts_at timestamptz,
+    UNIQUE (organization_id, external_id),
+    CHECK (num_nulls(subscription_id, subscribed_at, monitoring_starts_at) IN (0, 3))
+);
+CREATE INDEX patients_oldest_first ON patients (organization_id, id);
+-- Every lookup reads the whole pending list, so it is kept short.
+CREATE INDEX patients_by_key ON patients USING gin (lookup_keys) WITH (gin_pending_list_limit = 64);
+
+-- An organization's count of patients is the sum of its slots, so that writers seldom wait for each other.
+CREATE TABLE patient_counts (
+    organization_id uuid NOT NULL REFERENCES organizations,
+    slot smallint NOT NULL,
+    patients bigint NOT NULL,
+    PRIMARY KEY (organization_id, slot)
+);
+
+-- Messages, and what comes of them. These tables have no foreign key to sources, whose rows workers
+-- lock, and none to messages, which events and alerts outlive.
+
+CREATE TABLE messages (
+    id uuid PRIMARY KEY,
+    arrival bigint GENERATED ALWAYS AS IDENTITY,
+    organization_id uuid NOT NULL,
+    source_id uuid NOT NULL,
+    received_at timestamptz NOT NULL,
+    charset text NOT NULL,
+    kind text NOT NULL,
+    trigger text,
+    control_id text,
+    mrn text,
+    second_mrn text,
+    rejection text,
+    body bytea NOT NULL
+);
+CREATE INDEX messages_newest_first ON messages (organization_id, received_at, arrival);
+CREATE INDEX messages_by_mrn ON messages (organization_id, mrn) WHERE mrn IS NOT NULL;
+CREATE INDEX messages_by_second_mrn ON messages (organization_id, second_mrn) WHERE second_mrn IS NOT NULL;
+CREATE INDEX messages_rejected ON messages (organization_id, received_at, arrival) WHERE rejection IS NOT NULL;
+
+CREATE TABLE fingerprints (
+    digest uuid PRIMARY KEY
+);
+
+-- The messages that wait to be processed.
+CREATE TABLE inbox (
+    source_id uuid NOT NULL,
+    arrival bigint NOT NULL,
+    message_id uuid NOT NULL,
+    PRIMARY KEY (source_id, arrival)
+);
+
+CREATE TABLE events (
+    message_id uuid NOT NULL,
+    ordinal smallint NOT NULL,
+    organization_id uuid NOT NULL,
+    source_id uuid NOT NULL,
+    visit_key uuid NOT NULL,
+    body jsonb NOT NULL,
+    PRIMARY KEY (message_id, ordinal)
+);
+CREATE INDEX events_by_visit ON events (visit_key);
+
+CREATE TABLE matches (
+    message_id uuid NOT NULL,
+    ordinal smallint NOT NULL,
+    patient_id uuid NOT NULL REFERENCES patients ON DELETE CASCADE,
+    organization_id uuid NOT NULL,
+    outcome text NOT NULL,
+    score real NOT NULL,
+    evidence jsonb NOT NULL,
+    PRIMARY KEY (message_id, ordinal, patient_id)
+);
+CREATE INDEX matches_by_patient ON matches (patient_id);
+
+CREATE TABLE alerts (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    organization_id uuid NOT NULL,
+    patient_id uuid NOT NULL REFERENCES patients ON DELETE CASCADE,
+    message_id uuid NOT NULL,
+    ordinal smallint NOT NULL,
+    trigger text NOT NULL,
+    visit_key uuid NOT NULL,
+    transition text,
+    transition_sequence integer,
+    received_at timestamptz NOT NULL,
+    created_at timestamptz NOT NULL,
+    UNIQUE (message_id, ordinal, patient_id)
+);
+CREATE INDEX alerts_by_patient ON alerts (patient_id, id);
+CREATE INDEX alerts_announcing_transitions ON alerts (visit_key, patient_id, id) WHERE transition IS NOT NULL;
+
+-- Delivery.
+
+CREATE TABLE destinations (
+    id uuid PRIMARY KEY,
+    organization_id uuid NOT NULL REFERENCES organizations,
+    registered boolean NOT NULL,
+    display_name text NOT NULL,
+    notification_type text NOT NULL,
+    event_version text NOT NULL,
+    url text NOT NULL,
+    disabled_reason text,
+    failing_since timestamptz,
+    created_at timestamptz NOT NULL,
+    updated_at timestamptz NOT NULL
+);
+CREATE INDEX destinations_by_organization ON destinations (organization_id);
+
+CREATE TABLE signing_keys (
+    id uuid PRIMARY KEY,
+    destination_id uuid NOT NULL REFERENCES destinations ON DELETE CASCADE,
+    secret text NOT NULL,
+    -- Made by us, and has never signed.
+    provisional boolean NOT NULL,
+    created_at timestamptz NOT NULL,
+    expires_at timestamptz
+);
+CREATE INDEX signing_keys_by_destination ON signing_keys (destination_id);
+
+CREATE TABLE deliveries (
+    destination_id uuid NOT NULL REFERENCES destinations ON DELETE CASCADE,
+    event_id uuid NOT NULL,
+    position bigint GENERATED ALWAYS AS IDENTITY,
+    alert_id bigint NOT NULL REFERENCES alerts ON DELETE CASCADE,
+    patient_id uuid NOT NULL,
+    body text NOT NULL,
+    status text NOT NULL,
+    tries integer NOT NULL DEFAULT 0,
+    -- Null when no attempt is owed. A first attempt is due at the epoch, so that those go by position.
+    due_at timestamptz,
+    attempts jsonb NOT NULL DEFAULT '[]',
+    created_at timestamptz NOT NULL,
+    PRIMARY KEY (destination_id, event_id)
+);
+CREATE INDEX deliveries_due ON deliveries (destination_id, due_at, position) WHERE due_at IS NOT NULL;
+CREATE INDEX deliveries_log ON deliveries (destination_id, status, position);
+CREATE INDEX deliveries_by_alert ON deliveries (alert_id);
+
+-- Which process sends to a destination. Unlogged, because a lost lease costs a repeated attempt at most.
+CREATE UNLOGGED TABLE delivery_leases (
+    destination_id uuid PRIMARY KEY,
+    holder uuid NOT NULL,
+    expires_at timestamptz NOT NULL
+);
+
+-- Who read whose data. It has no foreign keys, because it outlives what it names.
+CREATE TABLE audit_log (
+    id bigint GENERATED ALWAYS AS IDENTITY,
+    organization_id uuid NOT NULL,
+    actor_id uuid,
+    action text NOT NULL,
+    patient_id uuid,
+    message_id uuid,
+    at timestamptz NOT NULL,
+    PRIMARY KEY (organization_id, id)
+);

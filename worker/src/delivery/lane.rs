@@ -1,0 +1,138 @@
+//! Sends what one destination is owed: several patients at once, and each patient's events one by one.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use wardbell_domain::clock::Moment;
+use wardbell_domain::delivery::Reply;
+use wardbell_domain::destination::Destination;
+use wardbell_domain::ids::{DestinationId, PatientId};
+use wardbell_domain::organization::Mode;
+use wardbell_domain::signing::Signatures;
+use wardbell_store::outbox::{self, Attempted, Due};
+use wardbell_store::{Connection, Error, Result, Transactional, destinations, signing_keys};
+
+use super::Context;
+use crate::shifts::POLL;
+
+const PATIENTS_AT_ONCE: usize = 16;
+/// How far down the queue to look for patients who have no attempt out.
+const LOOKAHEAD: u16 = 64;
+
+pub struct Lane {
+    context: Arc<Context>,
+    destination: DestinationId,
+    in_flight: JoinSet<Finished>,
+    busy: HashSet<PatientId>,
+}
+
+struct Finished {
+    delivery: Due,
+    sent_at: Moment,
+    reply: Reply,
+}
+
+impl Lane {
+    pub fn new(context: Arc<Context>, destination: DestinationId) -> Self {
+        Self { context, destination, in_flight: JoinSet::new(), busy: HashSet::new() }
+    }
+
+    /// Returns when nothing more is due. An attempt that is not recorded is simply made again.
+    pub async fn run(mut self, stop: CancellationToken) -> Result<()> {
+        let mut wakeups = self.context.database.wakeups.deliveries.listen();
+        let mut finished = Vec::new();
+        loop {
+            let mut connection = self.context.database.connection().await?;
+            let Some((destination, mode)) = outbox::destination(&mut connection, self.destination).await?
+            else {
+                return Ok(());
+            };
+            let destination =
+                self.record(&mut connection, destination, std::mem::take(&mut finished)).await?;
+            if destination.disabled.is_none() && !stop.is_cancelled() {
+                self.start_attempts(&mut connection, destination, mode).await?;
+            }
+            drop(connection);
+            if self.in_flight.is_empty() {
+                return Ok(());
+            }
+
+            let has_room = self.in_flight.len() < PATIENTS_AT_ONCE;
+            tokio::select! {
+                Some(attempt) = self.in_flight.join_next() => finished.extend(attempt),
+                Ok(()) = wakeups.changed(), if has_room => {}
+                () = tokio::time::sleep(POLL), if has_room => {}
+            }
+            finished.extend(std::iter::from_fn(|| self.in_flight.try_join_next()).flatten());
+        }
+    }
+
+    async fn start_attempts(
+        &mut self,
+        connection: &mut Connection,
+        destination: Destination,
+        mode: Mode,
+    ) -> Result<()> {
+        let now = self.context.clock.now();
+        let mut due = outbox::due(connection, self.destination, now, LOOKAHEAD).await?;
+        due.retain(|delivery| self.busy.len() < PATIENTS_AT_ONCE && self.busy.insert(delivery.patient_id));
+        if due.is_empty() {
+            return Ok(());
+        }
+        let keys = signing_keys::for_signing(connection, &destination, now).await?;
+        for delivery in due {
+            let signatures =
+                Signatures::new(&keys, delivery.event_id.to_string(), now, delivery.body.as_bytes());
+            let (context, url) = (self.context.clone(), destination.url.clone());
+            self.in_flight.spawn(async move {
+                let reply = context.webhooks.post(&url, mode, signatures, delivery.body.clone(), now).await;
+                Finished { delivery, sent_at: now, reply }
+            });
+        }
+        Ok(())
+    }
+
+    /// Returns the destination as the replies leave it.
+    async fn record(
+        &mut self,
+        connection: &mut Connection,
+        before: Destination,
+        finished: Vec<Finished>,
+    ) -> Result<Destination> {
+        let (retries, now) = (&self.context.retries, self.context.clock.now());
+        let attempted = |Finished { delivery, sent_at, reply }: &Finished| Attempted {
+            event_id: delivery.event_id,
+            before: delivery.progress(),
+            after: retries.advance(delivery.progress(), reply, now, rand::random_range(-1.0..=1.0)),
+            attempt: reply.attempt(*sent_at),
+        };
+        let attempts: Vec<_> = finished.iter().map(attempted).collect();
+        let judged = |mut destination: Destination| {
+            finished.iter().for_each(|attempt| retries.judge(&mut destination, &attempt.reply, now));
+            destination
+        };
+        for attempt in &finished {
+            self.busy.remove(&attempt.delivery.patient_id);
+        }
+
+        // An inactive destination goes the long way too, which fails whatever was queued as it was disabled.
+        if before.disabled.is_none() && judged(before.clone()) == before {
+            outbox::record(connection, self.destination, &attempts).await?;
+            return Ok(before);
+        }
+        let change = async |connection: &mut Connection| {
+            let Some(current) = destinations::hold(connection, &before).await? else { return Ok(None) };
+            let after = judged(current);
+            outbox::record(connection, after.id, &attempts).await?;
+            destinations::update(connection, &after).await?;
+            Ok::<_, Error>(Some(after))
+        };
+        let Some(after) = connection.transaction(change).await? else { return Ok(before) };
+        if let (None, Some(reason)) = (before.disabled, after.disabled) {
+            tracing::warn!(destination = %after.id, %reason, "a destination was disabled");
+        }
+        Ok(after)
+    }
+}

@@ -1,0 +1,71 @@
+//! What the two loops share: at most one task for each source or destination, and waiting for more to do.
+
+use std::collections::HashMap;
+use std::hash::Hash;
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::task::{AbortHandle, JoinSet};
+use wardbell_store::Result;
+
+/// The safety net behind wake-ups, and how soon a retry that falls due is noticed.
+pub const POLL: Duration = Duration::from_millis(200);
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
+
+pub struct Shifts<Key> {
+    tasks: JoinSet<()>,
+    running: HashMap<Key, AbortHandle>,
+}
+
+impl<Key: Copy + Eq + Hash> Shifts<Key> {
+    pub fn new() -> Self {
+        Self { tasks: JoinSet::new(), running: HashMap::new() }
+    }
+
+    pub fn keys(&self) -> Vec<Key> {
+        self.running.keys().copied().collect()
+    }
+
+    pub fn len(&self) -> usize {
+        self.running.len()
+    }
+
+    /// Does nothing if `key` already has a task.
+    pub fn start(
+        &mut self,
+        key: Key,
+        job: &'static str,
+        work: impl Future<Output = Result<()>> + Send + 'static,
+    ) {
+        self.running.entry(key).or_insert_with(|| {
+            self.tasks.spawn(async move {
+                if let Err(error) = work.await {
+                    pause_after(job, &error).await;
+                }
+            })
+        });
+    }
+
+    pub fn abort(&self, key: Key) {
+        self.running.get(&key).inspect(|task| task.abort());
+    }
+
+    /// Waits for a wake-up, the end of a task or the next poll. Returns the keys whose tasks have ended.
+    pub async fn wait(&mut self, wakeups: &mut watch::Receiver<()>) -> Vec<Key> {
+        let mut ended = Vec::new();
+        tokio::select! {
+            Some(task) = self.tasks.join_next_with_id() => ended.push(task),
+            Ok(()) = wakeups.changed() => {}
+            () = tokio::time::sleep(POLL) => {}
+        }
+        ended.extend(std::iter::from_fn(|| self.tasks.try_join_next_with_id()));
+        let ended: Vec<_> =
+            ended.into_iter().map(|task| task.map_or_else(|error| error.id(), |(id, ())| id)).collect();
+        self.running.extract_if(|_, task| ended.contains(&task.id())).map(|(key, _)| key).collect()
+    }
+}
+
+pub async fn pause_after(job: &str, error: &wardbell_store::Error) {
+    tracing::warn!(%error, "{job} is held up; trying again");
+    tokio::time::sleep(PAUSE_AFTER_FAILURE).await;
+}

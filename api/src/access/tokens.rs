@@ -1,0 +1,65 @@
+//! The JWTs that clients carry.
+
+use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
+use serde::{Deserialize, Serialize};
+use wardbell_domain::clock::Moment;
+use wardbell_domain::ids::ClientId;
+use wardbell_domain::secret::digest_of_parts;
+use wardbell_store::clients::Client;
+
+pub const LIFETIME_SECONDS: i64 = 3600;
+
+pub struct Tokens {
+    signing: EncodingKey,
+    checking: DecodingKey,
+    validation: Validation,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Claims {
+    sub: ClientId,
+    iat: i64,
+    exp: i64,
+    /// Tells which of the client's secrets bought the token, so that a rotation revokes it.
+    secret_tag: u32,
+}
+
+impl Claims {
+    pub fn client(&self) -> ClientId {
+        self.sub
+    }
+
+    pub fn is_current_for(&self, client: &Client) -> bool {
+        self.secret_tag == secret_tag(client)
+    }
+}
+
+fn secret_tag(client: &Client) -> u32 {
+    u32::from_be_bytes(digest_of_parts([client.secret_digest.as_slice()]))
+}
+
+impl Tokens {
+    pub fn new(secret: &str) -> jsonwebtoken::errors::Result<Self> {
+        let mut validation = Validation::new(Algorithm::HS256);
+        // Expiry goes by our clock, in `verify`.
+        validation.validate_exp = false;
+        let secret = secret.as_bytes();
+        Ok(Self {
+            signing: EncodingKey::from_secret(secret)?,
+            checking: DecodingKey::from_secret(secret)?,
+            validation,
+        })
+    }
+
+    pub fn issue(&self, client: &Client, now: Moment) -> jsonwebtoken::errors::Result<String> {
+        let iat = now.timestamp();
+        let claims =
+            Claims { sub: client.id, iat, exp: iat + LIFETIME_SECONDS, secret_tag: secret_tag(client) };
+        jsonwebtoken::encode(&Header::new(Algorithm::HS256), &claims, &self.signing)
+    }
+
+    pub fn verify(&self, token: &str, now: Moment) -> Option<Claims> {
+        let claims = jsonwebtoken::decode::<Claims>(token, &self.checking, &self.validation).ok()?.claims;
+        (now.timestamp() < claims.exp).then_some(claims)
+    }
+}

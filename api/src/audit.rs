@@ -1,0 +1,53 @@
+//! Reading the audit log.
+
+use poem_openapi::param::Query;
+use poem_openapi::payload::Json;
+use poem_openapi::{Object, OpenApi};
+use uuid::Uuid;
+use wardbell_domain::clock::wire_time;
+use wardbell_store::audit;
+
+use crate::access::{Caller, may};
+use crate::wire::{ApiResult, Faults, ListOut, Optional, Tag};
+
+pub struct AuditLog;
+
+#[derive(Object)]
+struct AuditEntryOut {
+    time: String,
+    action: String,
+    /// Null for the operator.
+    #[oai(nullable)]
+    client_id: Option<Uuid>,
+    #[oai(nullable)]
+    particle_patient_id: Option<Uuid>,
+    #[oai(nullable)]
+    message_id: Option<Uuid>,
+}
+
+#[OpenApi(tag = "Tag::Audit")]
+impl AuditLog {
+    /// List who read or changed what, newest first
+    #[oai(path = "/api/v1/audit", method = "get", operation_id = "list_audit_entries")]
+    async fn list(
+        &self,
+        caller: Caller<may::Audit>,
+        /// Our id of one patient, who may since have been deleted.
+        particle_patient_id: Query<Optional>,
+        cursor: Query<Optional>,
+        limit: Query<Optional>,
+    ) -> ApiResult<Json<ListOut<AuditEntryOut>>> {
+        let mut faults = Faults::default();
+        let asked = (faults.id("particle_patient_id", &particle_patient_id), faults.page(&cursor, &limit));
+        let (patient, page) = faults.finish(Some(asked))?;
+        let entries =
+            audit::list(&mut *caller.connection().await?, caller.organization.id, patient, page).await?;
+        Ok(ListOut::reply(entries, |entry| AuditEntryOut {
+            time: wire_time(entry.at),
+            action: entry.action,
+            client_id: entry.actor_id,
+            particle_patient_id: entry.patient_id,
+            message_id: entry.message_id,
+        }))
+    }
+}

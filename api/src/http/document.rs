@@ -1,0 +1,43 @@
+//! What the OpenAPI document says beyond the handlers' own words.
+
+use std::collections::HashMap;
+
+use poem::Endpoint;
+use poem::endpoint::{BoxEndpoint, make_sync};
+use poem::http::Method;
+use poem::web::Html;
+use poem_openapi::OpenApi;
+use poem_openapi::registry::{MetaApi, Registry};
+use serde_json::Value;
+
+pub const INTRODUCTION: &str = "Hospital admissions, discharges and transfers, as signed webhooks.\n\n\
+    Get a token from `GET /auth` and paste it under **Authorize**. Then register a patient, subscribe, and \
+    register a callback. Every error is a JSON object with a `message`.";
+
+/// Gives each schema its example from `examples.json`.
+pub struct WithExamples<T>(pub T);
+
+impl<T: OpenApi> OpenApi for WithExamples<T> {
+    fn meta() -> Vec<MetaApi> {
+        T::meta()
+    }
+
+    fn register(registry: &mut Registry) {
+        T::register(registry);
+        let mut examples: HashMap<String, Value> =
+            serde_json::from_str(include_str!("examples.json")).unwrap_or_default();
+        for (name, schema) in &mut registry.schemas {
+            schema.example = examples.remove(name);
+        }
+    }
+
+    fn add_routes(self, routes: &mut HashMap<String, HashMap<Method, BoxEndpoint<'static>>>) {
+        self.0.add_routes(routes);
+    }
+}
+
+/// The page carries its scripts and styles, so it needs no other host.
+pub fn page(swagger_ui: String) -> impl Endpoint {
+    let page = swagger_ui.replacen("<title>Swagger UI</title>", "<title>Wardbell API</title>", 1);
+    make_sync(move |_| Html(page.clone()))
+}

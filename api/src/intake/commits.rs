@@ -1,0 +1,73 @@
+//! Group commit: whatever arrives while one commit is on its way to disk shares the next.
+
+use std::time::Duration;
+
+use tokio::sync::{mpsc, oneshot};
+use wardbell_store::messages::NewMessage;
+use wardbell_store::{Database, inbox};
+
+use super::NotStored;
+
+const BYTES_IN_A_COMMIT: usize = 8 * 1024 * 1024;
+/// After this a sender is better served by a closed connection, which makes it send again.
+const PATIENCE: Duration = Duration::from_secs(15);
+
+pub type Fingerprinted = (NewMessage, [u8; 16]);
+
+struct Request {
+    messages: Vec<Fingerprinted>,
+    outcome: oneshot::Sender<Result<(), NotStored>>,
+}
+
+/// The queue needs no bound of its own: each sender has one request in it at most, and has paid for its bytes.
+pub struct Commits(mpsc::UnboundedSender<Request>);
+
+impl Commits {
+    pub fn start(database: Database) -> Self {
+        let (requests, queue) = mpsc::unbounded_channel();
+        tokio::spawn(commit_in_groups(database, queue));
+        Self(requests)
+    }
+
+    /// Returns when the messages are on disk, or were there already.
+    pub async fn commit(&self, messages: Vec<Fingerprinted>) -> Result<(), NotStored> {
+        if messages.is_empty() {
+            return Ok(());
+        }
+        let (outcome, awaited) = oneshot::channel();
+        self.0.send(Request { messages, outcome }).map_err(|_| NotStored::DatabaseAway)?;
+        awaited.await.unwrap_or(Err(NotStored::DatabaseAway))
+    }
+}
+
+pub fn size(messages: &[Fingerprinted]) -> usize {
+    messages.iter().map(|(message, _)| message.body.len() + size_of::<Fingerprinted>()).sum()
+}
+
+async fn commit_in_groups(database: Database, mut queue: mpsc::UnboundedReceiver<Request>) {
+    while let Some(first) = queue.recv().await {
+        let mut bytes = size(&first.messages);
+        let mut group = vec![first];
+        while bytes < BYTES_IN_A_COMMIT
+            && let Ok(request) = queue.try_recv()
+        {
+            bytes += size(&request.messages);
+            group.push(request);
+        }
+        let messages: Vec<_> = group.iter().flat_map(|request| &request.messages).collect();
+        let open_sources =
+            database.within(PATIENCE, async |connection| inbox::add(connection, &messages).await).await;
+        match &open_sources {
+            Ok(_) => database.wakeups.messages.ring(),
+            Err(error) => tracing::warn!(%error, messages = messages.len(), "messages were not acknowledged"),
+        }
+        for Request { messages, outcome } in group {
+            // A sender that has left will send again, and that will be a duplicate.
+            let _ = outcome.send(match &open_sources {
+                Ok(open) if messages.iter().all(|(message, _)| open.contains(&message.source)) => Ok(()),
+                Ok(_) => Err(NotStored::SourceDisabled),
+                Err(_) => Err(NotStored::DatabaseAway),
+            });
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! Taking messages in, over MLLP and HTTP. Nothing is acknowledged before it is committed.
+
+mod budget;
+mod commits;
+mod http;
+mod mllp;
+mod submission;
+
+use std::sync::Arc;
+
+pub use http::HttpIntake;
+use thiserror::Error;
+use wardbell_domain::clock::Moment;
+use wardbell_domain::ids::MessageId;
+use wardbell_domain::source::Source;
+use wardbell_hl7::Message;
+use wardbell_store::Database;
+use wardbell_store::messages::NewMessage;
+
+use crate::Limits;
+use budget::Budget;
+use commits::Commits;
+
+pub struct Intake {
+    commits: Commits,
+    budget: Arc<Budget>,
+}
+
+impl Intake {
+    pub fn start(database: Database, limits: &Limits) -> Self {
+        Self { commits: Commits::start(database), budget: Budget::new(limits.buffered_bytes) }
+    }
+}
+
+/// Why a sender gets no acknowledgement at all. Engines send again after that, but shelve what is refused.
+#[derive(Clone, Copy, Debug, Error)]
+pub enum NotStored {
+    #[error("the database is not available")]
+    DatabaseAway,
+    #[error("the source is disabled")]
+    SourceDisabled,
+    #[error("senders together are over the limit of {0} buffered bytes")]
+    Overloaded(usize),
+}
+
+/// The message with what the log files it under.
+pub fn filed(source: &Source, message: &Message, body: Vec<u8>, now: Moment) -> NewMessage {
+    NewMessage {
+        id: MessageId::generate(),
+        organization: source.organization,
+        source: source.id,
+        received_at: now,
+        charset: message.charset().name(),
+        kind: message.kind().unwrap_or_default(),
+        trigger: message.trigger(),
+        control_id: message.control_id(),
+        mrns: wardbell_hl7::events::mrns(message),
+        body,
+    }
+}

@@ -1,0 +1,27 @@
+//! The operator's routes. Only the operator creates organizations and sources, because a subscriber can
+//! follow anyone whom it can name.
+
+mod clients;
+mod organizations;
+mod sources;
+
+use wardbell_domain::ids::OrganizationId;
+use wardbell_domain::organization::Organization;
+use wardbell_store::Connection;
+
+use crate::wire::{ApiError, ApiResult};
+use clients::Clients;
+use organizations::Organizations;
+use sources::Sources;
+
+pub const ROUTES: (Organizations, Clients, Sources) = (Organizations, Clients, Sources);
+
+/// The organization that a body's `organization_id` names.
+async fn owner(connection: &mut Connection, id: OrganizationId) -> ApiResult<Organization> {
+    let found = wardbell_store::organizations::find(connection, id).await?;
+    found.ok_or_else(|| ApiError::invalid("organization_id", "must be the id of an organization"))
+}
+
+fn positive(number: &u32) -> Result<u32, &'static str> {
+    Some(*number).filter(|number| *number > 0).ok_or("must be at least 1")
+}

@@ -1,0 +1,145 @@
+//! A source on the wire.
+
+use ipnet::IpNet;
+use poem_openapi::Object;
+use uuid::Uuid;
+use wardbell_domain::clock;
+use wardbell_domain::source::{self, Source};
+use wardbell_hl7::charset::Charset;
+
+use crate::operator::positive;
+use crate::wire::{Faults, Optional, Required};
+
+const MOST_NETS: usize = 1000;
+
+#[derive(Object)]
+pub struct SourceIn {
+    pub organization_id: Required,
+    pub name: Required,
+    #[oai(flatten)]
+    pub settings: SourceSettingsIn,
+}
+
+#[derive(Object)]
+pub struct SourceChange {
+    pub name: Optional,
+    pub disabled: Optional<bool>,
+    #[oai(flatten)]
+    pub settings: SourceSettingsIn,
+}
+
+#[derive(Object)]
+pub struct SourceSettingsIn {
+    /// The IANA zone of times that carry no offset.
+    time_zone: Optional,
+    /// The character set of messages that declare none.
+    charset: Optional,
+    /// The addresses that its MLLP connections come from, as CIDR ranges. The narrowest match wins.
+    peer_nets: Optional<Vec<String>>,
+    /// In production, match its events against every organization with network access.
+    share_with_network: Optional<bool>,
+    /// Answer just what MSH-15 and MSH-16 ask for, and not once for every message.
+    strict_acks: Optional<bool>,
+    /// Stored, and has no effect: MLLP over TLS is not supported.
+    client_cert_sha256: Optional,
+    /// Stored, and has no effect.
+    room_roster: Optional<bool>,
+    /// Stored, and has no effect.
+    reorder_window_seconds: Optional<u32>,
+    /// Stored, and has no effect.
+    silence_alarm_minutes: Optional<u32>,
+}
+
+impl SourceSettingsIn {
+    /// Returns the new `peer_nets`, if they are to change.
+    pub fn apply(&self, source: &mut Source, faults: &mut Faults) -> Option<Vec<IpNet>> {
+        let settings = &mut source.settings;
+        faults.set_or_clear("time_zone", &self.time_zone, clock::time_zone, &mut settings.time_zone);
+        faults.set_or_clear("charset", &self.charset, charset, &mut settings.charset);
+        faults.set_plain("share_with_network", &self.share_with_network, &mut settings.share_with_network);
+        faults.set_plain("strict_acks", &self.strict_acks, &mut settings.strict_acks);
+        let fingerprint = source::certificate_fingerprint;
+        faults.set_or_clear(
+            "client_cert_sha256",
+            &self.client_cert_sha256,
+            fingerprint,
+            &mut settings.client_cert_sha256,
+        );
+        faults.set_plain("room_roster", &self.room_roster, &mut settings.room_roster);
+        faults.set_plain(
+            "reorder_window_seconds",
+            &self.reorder_window_seconds,
+            &mut settings.reorder_window_seconds,
+        );
+        faults.set_or_clear(
+            "silence_alarm_minutes",
+            &self.silence_alarm_minutes,
+            positive,
+            &mut settings.silence_alarm_minutes,
+        );
+        (!self.peer_nets.is_absent())
+            .then(|| faults.check("peer_nets", &self.peer_nets, nets).unwrap_or_default())
+    }
+}
+
+fn charset(label: &str) -> Result<String, &'static str> {
+    Charset::from_label(label)
+        .map(|_| label.to_owned())
+        .ok_or("must be a character set, such as UTF-8 or 8859/1")
+}
+
+fn nets(texts: &[String]) -> Result<Vec<IpNet>, String> {
+    if texts.len() > MOST_NETS {
+        return Err(format!("is over the limit of {MOST_NETS} ranges"));
+    }
+    let mut nets = texts.iter().map(|text| source::network(text)).collect::<Result<Vec<_>, _>>()?;
+    nets.sort();
+    nets.dedup();
+    Ok(nets)
+}
+
+#[derive(Object)]
+#[oai(nullable_all)]
+pub struct SourceOut {
+    id: Uuid,
+    organization_id: Uuid,
+    name: String,
+    disabled: bool,
+    time_zone: Option<String>,
+    charset: Option<String>,
+    peer_nets: Vec<String>,
+    share_with_network: bool,
+    strict_acks: bool,
+    client_cert_sha256: Option<String>,
+    room_roster: bool,
+    reorder_window_seconds: u32,
+    silence_alarm_minutes: Option<u32>,
+    /// For intake over HTTP. Shown only when it is made.
+    #[oai(skip_serializing_if_is_none)]
+    token: Option<String>,
+}
+
+impl SourceOut {
+    pub fn of(
+        Source { id, organization, name, settings, disabled, .. }: Source,
+        nets: Option<Vec<IpNet>>,
+        token: Option<String>,
+    ) -> Self {
+        Self {
+            id: id.0,
+            organization_id: organization.0,
+            name,
+            disabled,
+            time_zone: settings.time_zone.map(|zone| zone.to_string()),
+            charset: settings.charset,
+            peer_nets: nets.into_iter().flatten().map(|net| net.to_string()).collect(),
+            share_with_network: settings.share_with_network,
+            strict_acks: settings.strict_acks,
+            client_cert_sha256: settings.client_cert_sha256,
+            room_roster: settings.room_roster,
+            reorder_window_seconds: settings.reorder_window_seconds,
+            silence_alarm_minutes: settings.silence_alarm_minutes,
+            token,
+        }
+    }
+}

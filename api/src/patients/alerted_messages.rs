@@ -1,0 +1,112 @@
+//! The HL7 behind an alert.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use poem_openapi::param::{Path, Query};
+use poem_openapi::payload::{Json, PlainText};
+use poem_openapi::{Object, OpenApi};
+use uuid::Uuid;
+use wardbell_domain::clock::wire_time;
+use wardbell_hl7::{Message, events, writing};
+use wardbell_store::alerts;
+use wardbell_store::audit::{Action, Subject};
+
+use crate::access::{Caller, may};
+use crate::wire::{ApiError, ApiResult, Faults, Optional, Tag, continuation_token, path_id};
+
+#[derive(Clone)]
+pub struct AlertedMessages;
+
+#[derive(Object)]
+struct AlertedMessagesOut {
+    messages: Vec<AlertedMessageOut>,
+    continuation_token: String,
+}
+
+#[derive(Object)]
+struct AlertedMessageOut {
+    message_id: Uuid,
+    event_type: String,
+    received_at: String,
+}
+
+#[OpenApi(tag = "Tag::Alerts")]
+impl AlertedMessages {
+    /// Get the message that an alert names
+    ///
+    /// The reply is the Base64 of `{"hl7Message":"<the message>"}`, with each segment ended by CR.
+    #[oai(path = "/hl7v2/:message_id", method = "get", operation_id = "get_hl7")]
+    async fn get(
+        &self,
+        caller: Caller<may::Alerts>,
+        message_id: Path<String>,
+    ) -> ApiResult<PlainText<String>> {
+        wrapped_message(&caller, &message_id).await
+    }
+
+    /// Get the message that an alert names, by POST
+    #[oai(path = "/hl7v2/:message_id", method = "post", operation_id = "post_for_hl7")]
+    async fn post(
+        &self,
+        caller: Caller<may::Alerts>,
+        message_id: Path<String>,
+    ) -> ApiResult<PlainText<String>> {
+        wrapped_message(&caller, &message_id).await
+    }
+
+    /// Get the message that an alert names, by its longer path
+    #[oai(path = "/hl7v2/message/:message_id", method = "get", operation_id = "get_hl7_message")]
+    async fn get_by_longer_path(
+        &self,
+        caller: Caller<may::Alerts>,
+        message_id: Path<String>,
+    ) -> ApiResult<PlainText<String>> {
+        wrapped_message(&caller, &message_id).await
+    }
+
+    /// List a patient's alerted messages, newest first
+    #[oai(path = "/hl7v2/patient/:id", method = "get", operation_id = "list_hl7_messages")]
+    async fn list(
+        &self,
+        caller: Caller<may::Alerts>,
+        id: Path<String>,
+        #[oai(name = "continuation_token")] token: Query<Optional>,
+    ) -> ApiResult<Json<AlertedMessagesOut>> {
+        let mut faults = Faults::default();
+        let request = faults.continuation(&token);
+        let request = faults.finish(Some(request))?;
+        let mut connection = caller.connection().await?;
+        let patient = caller.patient(&mut connection, &id).await?;
+        let page = alerts::of_patient(&mut connection, &patient, request).await?;
+        caller.audit(&mut connection, Action::ListMessages, &[patient.id.into()]).await?;
+        let messages = page.items.iter().map(|alert| AlertedMessageOut {
+            message_id: alert.message_id.0,
+            event_type: alert.trigger.to_string(),
+            received_at: wire_time(alert.received_at),
+        });
+        Ok(Json(AlertedMessagesOut {
+            messages: messages.collect(),
+            continuation_token: continuation_token(&page),
+        }))
+    }
+}
+
+async fn wrapped_message(caller: &Caller<may::Alerts>, id: &str) -> ApiResult<PlainText<String>> {
+    let id = path_id(id, "message")?;
+    let mut connection = caller.connection().await?;
+    let alerted = alerts::message(&mut connection, caller.organization.id, id).await?;
+    let alerted = alerted.ok_or_else(|| ApiError::not_found("message"))?;
+    caller
+        .audit(
+            &mut connection,
+            Action::ReadMessage,
+            &[Subject { patient: Some(alerted.patient), message: Some(id) }],
+        )
+        .await?;
+    let text = match Message::from_storage(&alerted.raw.body, &alerted.raw.charset) {
+        Ok(message) if !events::names_several_patients(&message) => message.standard_text(),
+        // The subscriber follows one of them, so it gets a message about that one alone.
+        _ => writing::message(&alerted.event),
+    };
+    Ok(PlainText(BASE64.encode(serde_json::json!({ "hl7Message": text }).to_string())))
+}

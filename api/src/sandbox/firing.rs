@@ -1,0 +1,84 @@
+//! Makes a sample's message, event, alert and delivery in one transaction, so that all can be read before
+//! the trigger replies.
+
+use wardbell_domain::cloud_event::EventType;
+use wardbell_domain::delivery::fan_out;
+use wardbell_domain::destination::{Destination, NotificationType};
+use wardbell_domain::ids::MessageId;
+use wardbell_domain::trigger::Trigger;
+use wardbell_hl7::charset::Charset;
+use wardbell_hl7::{Message, samples, writing};
+use wardbell_store::events::{self, Reported};
+use wardbell_store::{Connection, alerts, destinations, messages, outbox, patients, sources};
+
+use super::Developer;
+use crate::intake::filed;
+use crate::wire::{ApiError, ApiResult};
+
+pub struct Sample {
+    pub trigger: Trigger,
+    pub event_type: EventType,
+    pub url: String,
+}
+
+pub async fn fire(caller: &Developer, either_id: &str, sample: Sample) -> ApiResult<MessageId> {
+    let mut transaction = caller.begin().await?;
+    let patient = caller.patient(&mut transaction, either_id).await?;
+    // Held, so that two samples for one patient follow each other in one visit.
+    let patient =
+        patients::hold(&mut transaction, &patient).await?.filter(|patient| patient.subscription.is_some());
+    let patient = patient.ok_or_else(|| ApiError::invalid("patient_id", "must be a subscribed patient"))?;
+    let (source, now) = (sources::for_samples(&mut transaction, caller.organization.id).await?, caller.now());
+
+    let previous = alerts::latest_event(&mut transaction, &patient, &source).await?;
+    let event =
+        samples::event(sample.trigger, &patient.external_id, &patient.demographics, previous.as_ref(), now);
+    let body = writing::message(&event).into_bytes();
+    let message =
+        filed(&source, &Message::parse(&body, Charset::UTF8).map_err(ApiError::internal)?, body, now);
+    messages::add_processed(&mut transaction, &message).await?;
+    let reported: Vec<_> = Reported::all(&source, message.id, now, vec![event]).collect();
+    events::record(&mut transaction, &source, &reported).await?;
+
+    let destination = destination(caller, &mut transaction, &sample).await?;
+    let matched: Vec<_> = reported.iter().map(|reported| (reported, &patient)).collect();
+    for alert in alerts::raise(&mut transaction, &matched, now).await? {
+        let deliveries = fan_out(&alert, [(&destination, sample.event_type)]).map_err(ApiError::internal)?;
+        outbox::enqueue(&mut transaction, &deliveries).await?;
+    }
+    transaction.commit().await?;
+    caller.api.database.wakeups.deliveries.ring();
+    Ok(message.id)
+}
+
+/// The notification that has this URL, or else a hidden destination that the organization's own key signs for.
+async fn destination(
+    caller: &Developer,
+    connection: &mut Connection,
+    sample: &Sample,
+) -> ApiResult<Destination> {
+    let known = destinations::with_url(connection, caller.organization.id, &sample.url).await?;
+    let unfitness = |one: &Destination| {
+        (!one.registered, one.disabled.is_some(), one.receives() != Some(sample.event_type))
+    };
+    match known.into_iter().min_by_key(unfitness) {
+        // Nobody can reactivate a hidden one, so a 410 must not silence it for good.
+        Some(mut hidden) if !hidden.registered && hidden.disabled.is_some() => {
+            hidden.set_active(true);
+            destinations::update(connection, &hidden).await?;
+            Ok(hidden)
+        }
+        Some(known) => Ok(known),
+        None => {
+            let new = Destination::new(
+                caller.organization.id,
+                NotificationType::Query,
+                sample.url.clone(),
+                caller.now(),
+            );
+            let hidden = Destination { registered: false, ..new };
+            destinations::create(connection, &hidden).await?;
+            Ok(hidden)
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Checking a request's fields, and gathering everything that is wrong into one 422.
+
+use std::borrow::Borrow;
+use std::convert::Infallible;
+use std::fmt::Display;
+
+use wardbell_domain::clock::Moment;
+
+use super::error::Fault;
+use super::field::Field;
+use super::{ApiError, ApiResult};
+
+/// Keeps the reply to a long and wholly wrong list short.
+const MOST_FAULTS: usize = 100;
+
+#[derive(Default)]
+pub struct Faults(Vec<Fault>);
+
+impl Faults {
+    pub fn add(&mut self, field: &str, message: impl Display) {
+        if self.0.len() < MOST_FAULTS {
+            self.0.push(Fault { field: field.into(), message: message.to_string() });
+        }
+    }
+
+    /// None if the field is absent or at fault. An absent field is at fault if its type is `Required`.
+    pub fn check<T: Borrow<Q>, Q: ?Sized, U, E: Display, const REQUIRED: bool>(
+        &mut self,
+        name: &str,
+        field: &Field<T, REQUIRED>,
+        rule: impl FnOnce(&Q) -> Result<U, E>,
+    ) -> Option<U> {
+        let fault = match field {
+            Field::Given(value) => match rule(value.borrow()) {
+                Ok(checked) => return Some(checked),
+                Err(fault) => fault.to_string(),
+            },
+            Field::Wrong(fault) => fault.clone(),
+            Field::Absent | Field::Empty if REQUIRED => "is required".into(),
+            Field::Absent | Field::Empty => return None,
+        };
+        self.add(name, fault);
+        None
+    }
+
+    /// For a field whose type is its only rule.
+    pub fn take<'a, T, const REQUIRED: bool>(
+        &mut self,
+        name: &str,
+        field: &'a Field<T, REQUIRED>,
+    ) -> Option<&'a T> {
+        self.check(name, field, |_: &T| Ok::<_, Infallible>(()));
+        if let Field::Given(value) = field { Some(value) } else { None }
+    }
+
+    /// Overwrites `target` if the field is given.
+    pub fn set<T: Borrow<Q>, Q: ?Sized, U, E: Display>(
+        &mut self,
+        name: &str,
+        field: &Field<T, false>,
+        rule: impl FnOnce(&Q) -> Result<U, E>,
+        target: &mut U,
+    ) {
+        if let Some(value) = self.check(name, field, rule) {
+            *target = value;
+        }
+    }
+
+    /// As [`Self::set`], and `null` clears the target.
+    pub fn set_or_clear<T: Borrow<Q>, Q: ?Sized, U, E: Display>(
+        &mut self,
+        name: &str,
+        field: &Field<T, false>,
+        rule: impl FnOnce(&Q) -> Result<U, E>,
+        target: &mut Option<U>,
+    ) {
+        if !field.is_absent() {
+            *target = self.check(name, field, rule);
+        }
+    }
+
+    pub fn set_plain<T: Copy>(&mut self, name: &str, field: &Field<T, false>, target: &mut T) {
+        *target = self.take(name, field).copied().unwrap_or(*target);
+    }
+
+    pub fn id<T: std::str::FromStr, const REQUIRED: bool>(
+        &mut self,
+        name: &str,
+        field: &Field<String, REQUIRED>,
+    ) -> Option<T> {
+        self.check(name, field, |text: &str| text.parse().map_err(|_| "must be a UUID"))
+    }
+
+    pub fn moment<const REQUIRED: bool>(
+        &mut self,
+        name: &str,
+        field: &Field<String, REQUIRED>,
+    ) -> Option<Moment> {
+        self.check(name, field, wardbell_domain::clock::from_wire)
+    }
+
+    /// `built` is made of the checked fields, so it is none only if one of them was at fault.
+    pub fn finish<T>(self, built: Option<T>) -> ApiResult<T> {
+        built.filter(|_| self.0.is_empty()).ok_or_else(|| ApiError::of_faults(self.0))
+    }
+}

@@ -1,0 +1,181 @@
+//! `wardbell admin`: the operator's routes as commands. The service checks the values.
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+use reqwest::Method;
+use serde::Serialize;
+use serde_json::Value;
+use uuid::Uuid;
+
+use crate::client::{Client, ServiceFlags};
+use crate::output::print;
+
+#[derive(Args)]
+pub struct Arguments {
+    #[command(subcommand)]
+    subject: Subject,
+    #[command(flatten)]
+    service: ServiceFlags,
+    /// The operator's token [default: the one in credentials.json]
+    #[arg(
+        long,
+        env = "WARDBELL_OPERATOR_TOKEN",
+        hide_env_values = true,
+        global = true,
+        value_name = "TOKEN"
+    )]
+    operator_token: Option<String>,
+}
+
+#[derive(Subcommand)]
+enum Subject {
+    /// Tenants, each a sandbox or in production
+    #[command(subcommand, alias = "organization")]
+    Organizations(Action<Organization>),
+    /// The programs that call the API, each with a role
+    #[command(subcommand, alias = "client")]
+    Clients(ActionWithSecret<ApiClient>),
+    /// Feeds of messages
+    #[command(subcommand, alias = "source")]
+    Sources(ActionWithSecret<Source>),
+}
+
+#[derive(Subcommand)]
+enum Action<Fields: Args> {
+    /// Create one, and print it with its secret, which is shown only now
+    Create(Fields),
+    /// Print each as a line of JSON
+    List,
+    /// Change or disable one
+    Update {
+        id: Uuid,
+        #[arg(long)]
+        disabled: Option<bool>,
+        #[command(flatten)]
+        fields: Fields,
+    },
+}
+
+#[derive(Subcommand)]
+enum ActionWithSecret<Fields: Args> {
+    #[command(flatten)]
+    Usual(Action<Fields>),
+    /// Replace its secret, and print the new one
+    Rotate { id: Uuid },
+}
+
+#[derive(Args, Serialize)]
+struct Organization {
+    /// Required to create one
+    #[arg(long)]
+    name: Option<String>,
+    /// sandbox or production. Required to create one
+    #[arg(long)]
+    mode: Option<String>,
+    /// next_month or immediately
+    #[arg(long, value_name = "WHEN")]
+    monitoring_starts: Option<String>,
+    /// Such as America/Chicago
+    #[arg(long, value_name = "ZONE")]
+    time_zone: Option<String>,
+    /// Whether its patients are matched against sources that share with the network
+    #[arg(long)]
+    network_access: Option<bool>,
+    #[arg(long, value_name = "N")]
+    max_patients: Option<u32>,
+    /// Calls a second for each client
+    #[arg(long, value_name = "N")]
+    rate_limit: Option<u32>,
+}
+
+#[derive(Args, Serialize)]
+struct ApiClient {
+    /// Required to create one
+    #[arg(long, alias = "organization", value_name = "ID")]
+    organization_id: Option<Uuid>,
+    /// admin, integrator, care_manager, bed_manager or viewer. Required to create one
+    #[arg(long)]
+    role: Option<String>,
+    #[arg(long)]
+    name: Option<String>,
+}
+
+#[derive(Args, Serialize)]
+struct Source {
+    /// Required to create one
+    #[arg(long, alias = "organization", value_name = "ID")]
+    organization_id: Option<Uuid>,
+    /// Required to create one
+    #[arg(long)]
+    name: Option<String>,
+    /// Where its MLLP connections come from. Repeat it for more
+    #[arg(long = "peer-net", value_name = "CIDR", value_delimiter = ',')]
+    peer_nets: Option<Vec<String>>,
+    /// The zone of times that carry no offset
+    #[arg(long, value_name = "ZONE")]
+    time_zone: Option<String>,
+    /// The character set of messages that declare none
+    #[arg(long)]
+    charset: Option<String>,
+    /// In production, match its events against every organization with network access
+    #[arg(long)]
+    share_with_network: Option<bool>,
+    /// Answer just what MSH-15 and MSH-16 ask for
+    #[arg(long)]
+    strict_acks: Option<bool>,
+}
+
+pub async fn run(arguments: Arguments) -> Result<()> {
+    let client = arguments.service.as_operator(arguments.operator_token)?;
+    match arguments.subject {
+        Subject::Organizations(action) => action.run(&client, "/admin/v1/organizations").await,
+        Subject::Clients(action) => action.run(&client, "/admin/v1/clients").await,
+        Subject::Sources(action) => action.run(&client, "/admin/v1/sources").await,
+    }
+}
+
+impl<Fields: Args + Serialize> Action<Fields> {
+    async fn run(self, client: &Client, path: &str) -> Result<()> {
+        let reply = match self {
+            Self::Create(fields) => client.call(Method::POST, path, &body(&fields, None)?).await?,
+            Self::Update { id, disabled, fields } => {
+                client.call(Method::PATCH, &format!("{path}/{id}"), &body(&fields, disabled)?).await?
+            }
+            Self::List => return list(client, path).await,
+        };
+        Ok(print(format_args!("{reply:#}"))?)
+    }
+}
+
+impl<Fields: Args + Serialize> ActionWithSecret<Fields> {
+    async fn run(self, client: &Client, path: &str) -> Result<()> {
+        match self {
+            Self::Usual(action) => action.run(client, path).await,
+            Self::Rotate { id } => {
+                let reply =
+                    client.call(Method::POST, &format!("{path}/{id}/rotate"), &serde_json::json!({})).await?;
+                Ok(print(format_args!("{reply:#}"))?)
+            }
+        }
+    }
+}
+
+/// A flag that was not given is left out, since `null` would clear the setting.
+fn body(fields: &impl Serialize, disabled: Option<bool>) -> Result<Value> {
+    let given = serde_json::from_value::<serde_json::Map<_, _>>(serde_json::to_value(fields)?)?;
+    Ok(given
+        .into_iter()
+        .chain([("disabled".into(), disabled.into())])
+        .filter(|(_, value)| !value.is_null())
+        .collect())
+}
+
+async fn list(client: &Client, path: &str) -> Result<()> {
+    let mut cursor = String::new();
+    loop {
+        let page = client.get(&format!("{path}?limit=1000&cursor={cursor}")).await?;
+        page["items"].as_array().into_iter().flatten().try_for_each(print)?;
+        let Some(next) = page["next"].as_str() else { return Ok(()) };
+        cursor = next.to_owned();
+    }
+}

@@ -1,0 +1,111 @@
+//! An MLLP client that does as interface engines do: one message, one answer, and on silence, again.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use wardbell_hl7::Message;
+use wardbell_hl7::ack::Acknowledgement;
+use wardbell_hl7::charset::{Charset, Hints};
+use wardbell_hl7::mllp::{self, Deframer, Piece};
+
+const PAUSES: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(1)];
+const LARGEST_ANSWER: usize = 1024 * 1024;
+
+pub struct Link {
+    address: String,
+    patience: Duration,
+    connection: Option<Connection>,
+}
+
+struct Connection {
+    socket: TcpStream,
+    deframer: Deframer,
+    pieces: VecDeque<Piece>,
+    last_answered: Option<String>,
+}
+
+impl Link {
+    pub fn new(address: String, patience: Duration) -> Self {
+        Self { address, patience, connection: None }
+    }
+
+    pub async fn exchange(&mut self, message: &[u8], control_id: Option<String>) -> Result<Acknowledgement> {
+        let mut pauses = PAUSES.into_iter();
+        loop {
+            let attempt = tokio::time::timeout(self.patience, self.attempt(message, &control_id)).await;
+            match (attempt, pauses.next()) {
+                (Ok(Ok(answer)), _) => return Ok(answer),
+                (Ok(Err(_)), Some(pause)) => tokio::time::sleep(pause).await,
+                (Ok(Err(error)), None) => return Err(error),
+                (Err(_), _) => bail!(
+                    "{} gave no answer within {:?} (--timeout waits longer)",
+                    self.address,
+                    self.patience
+                ),
+            }
+        }
+    }
+
+    async fn attempt(&mut self, message: &[u8], control_id: &Option<String>) -> Result<Acknowledgement> {
+        let mut connection = match self.connection.take() {
+            Some(connection) => connection,
+            None => Connection::open(&self.address).await?,
+        };
+        let hung_up = "the receiver hung up, as Wardbell does when no source has this address in its peer_nets, \
+            or when its database is away";
+        let answer = connection.exchange(message, control_id).await.context(hung_up)?;
+        self.connection = Some(connection);
+        answer.context("the receiver's answer is not an HL7 acknowledgement")
+    }
+}
+
+impl Connection {
+    async fn open(address: &str) -> Result<Self> {
+        let connecting = TcpStream::connect(address).await;
+        let socket = connecting
+            .with_context(|| format!("cannot connect to {address} (--to names another receiver)"))?;
+        socket.set_nodelay(true)?;
+        Ok(Self { socket, deframer: Deframer::default(), pieces: VecDeque::new(), last_answered: None })
+    }
+
+    async fn exchange(
+        &mut self,
+        message: &[u8],
+        control_id: &Option<String>,
+    ) -> Result<Option<Acknowledgement>> {
+        self.socket.write_all(&mllp::frame(message)).await?;
+        loop {
+            let frame = self.next_frame().await?;
+            let parsed = Message::parse(&frame, Charset::of(&frame, Hints::default())).ok();
+            let Some(answer) = parsed.as_ref().and_then(Acknowledgement::read) else { return Ok(None) };
+            // In enhanced mode the message before may get a second answer.
+            if answer.control_id == *control_id
+                || answer.control_id.is_none()
+                || answer.control_id != self.last_answered
+            {
+                self.last_answered.clone_from(control_id);
+                return Ok(Some(answer));
+            }
+        }
+    }
+
+    async fn next_frame(&mut self) -> Result<Vec<u8>> {
+        let (mut frame, mut buffer) = (Vec::new(), [0; 4096]);
+        loop {
+            match self.pieces.pop_front() {
+                Some(Piece::Start) => frame.clear(),
+                Some(Piece::Content(content)) => frame.extend(content),
+                Some(Piece::End) => return Ok(frame),
+                None => {
+                    let read = self.socket.read(&mut buffer).await?;
+                    ensure!(read > 0, "the connection was closed");
+                    ensure!(frame.len() < LARGEST_ANSWER, "the answer does not end");
+                    self.pieces.extend(self.deframer.push(buffer.get(..read).unwrap_or_default()));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! The settings of `wardbell serve`. Each is a flag and a variable.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Parser, ValueEnum};
+use humantime::parse_duration;
+use ipnet::IpNet;
+use wardbell_api::Limits;
+use wardbell_domain::address_guard::AddressGuard;
+use wardbell_domain::delivery::RetryPolicy;
+use wardbell_domain::source;
+use wardbell_worker::DeliverySettings;
+
+use crate::data_dir::DataDir;
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Role {
+    All,
+    /// Only listen: HTTP and MLLP
+    Api,
+    /// Only work in the background: processing and delivery
+    Worker,
+}
+
+#[derive(Parser)]
+pub struct Settings {
+    #[command(flatten)]
+    pub data_dir: DataDir,
+    /// A PostgreSQL server, 15 or later. DATABASE_URL is read too. With neither, a private cluster runs in the
+    /// data folder
+    #[arg(long, env = "WARDBELL_DATABASE_URL", hide_env_values = true, value_name = "URL")]
+    pub database_url: Option<String>,
+    /// The most connections that this process keeps in its pool
+    #[arg(long, env = "WARDBELL_DATABASE_CONNECTIONS", value_name = "N", default_value = "16", value_parser = clap::value_parser!(u16).range(2..))]
+    pub database_connections: u16,
+    /// Where to serve HTTP [default: 127.0.0.1:8080]. A worker serves its health routes only if this is given
+    #[arg(long, env = "WARDBELL_HTTP", value_name = "ADDR", value_parser = address)]
+    pub http: Option<SocketAddr>,
+    /// Where to take MLLP
+    #[arg(long, env = "WARDBELL_MLLP", value_name = "ADDR", default_value = "127.0.0.1:2575", value_parser = address)]
+    pub mllp: SocketAddr,
+    #[arg(long, env = "WARDBELL_ROLE", default_value = "all")]
+    pub role: Role,
+    /// Replace the operator's token, and write the new one to credentials.json
+    #[arg(long, env = "WARDBELL_NEW_OPERATOR_TOKEN")]
+    pub new_operator_token: bool,
+    #[arg(long, env = "WARDBELL_CLOCK_OFFSET_FILE", hide = true)]
+    pub clock_offset_file: Option<PathBuf>,
+    #[command(flatten)]
+    pub delivery: Delivery,
+    #[command(flatten)]
+    pub limits: LimitFlags,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Delivery")]
+pub struct Delivery {
+    /// A private range that callbacks may be in. Repeat it for more
+    #[arg(long, env = "WARDBELL_ALLOW_CALLBACK_NET", value_name = "CIDR", value_delimiter = ',', value_parser = source::network)]
+    allow_callback_net: Vec<IpNet>,
+    /// The wait after each failed attempt
+    #[arg(long, env = "WARDBELL_RETRY_SCHEDULE", value_name = "WAITS", value_delimiter = ',', default_value = "5s,5m,30m,2h,5h,10h,10h", value_parser = parse_duration)]
+    retry_schedule: Vec<Duration>,
+    /// The least wait after a timeout or a 429
+    #[arg(long, env = "WARDBELL_OVERLOAD_WAIT", value_name = "TIME", default_value = "60s", value_parser = parse_duration)]
+    overload_wait: Duration,
+    /// How long a callback may fail, with no success, before it is disabled
+    #[arg(long, env = "WARDBELL_DISABLE_AFTER", value_name = "TIME", default_value = "120h", value_parser = parse_duration)]
+    disable_after: Duration,
+    /// How long a callback has to answer
+    #[arg(long, env = "WARDBELL_DELIVERY_TIMEOUT", value_name = "TIME", default_value = "30s", value_parser = parse_duration)]
+    delivery_timeout: Duration,
+    /// How much of its answer is read
+    #[arg(long, env = "WARDBELL_MAX_REPLY_SIZE", value_name = "SIZE", default_value = "64KiB", value_parser = size)]
+    max_reply_size: usize,
+}
+
+impl Delivery {
+    pub fn guard(&self) -> AddressGuard {
+        AddressGuard { allowed: self.allow_callback_net.clone() }
+    }
+
+    pub fn settings(&self) -> DeliverySettings {
+        let Self { overload_wait, disable_after, .. } = *self;
+        DeliverySettings {
+            retries: RetryPolicy { waits: self.retry_schedule.clone(), overload_wait, disable_after },
+            guard: self.guard(),
+            timeout: self.delivery_timeout,
+            most_reply_bytes: self.max_reply_size,
+        }
+    }
+}
+
+#[derive(Args, Clone, Copy)]
+pub struct MessageLimit {
+    /// The largest HL7 message
+    #[arg(long, env = "WARDBELL_MAX_MESSAGE_SIZE", value_name = "SIZE", default_value = "16MiB", value_parser = size)]
+    pub max_message_size: usize,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+pub struct LimitFlags {
+    #[command(flatten)]
+    message: MessageLimit,
+    /// The largest HL7 batch
+    #[arg(long, env = "WARDBELL_MAX_BATCH_SIZE", value_name = "SIZE", default_value = "512MiB", value_parser = size)]
+    max_batch_size: usize,
+    /// The largest JSON body
+    #[arg(long, env = "WARDBELL_MAX_JSON_SIZE", value_name = "SIZE", default_value = "1MiB", value_parser = size)]
+    max_json_size: usize,
+    /// How deeply JSON may nest
+    #[arg(long, env = "WARDBELL_MAX_JSON_DEPTH", value_name = "N", default_value = "64", value_parser = clap::value_parser!(u8).range(4..128))]
+    max_json_depth: u8,
+    /// How long an unfinished MLLP frame or request body may be silent
+    #[arg(long, env = "WARDBELL_MAX_SILENCE", value_name = "TIME", default_value = "60s", value_parser = parse_duration)]
+    max_silence: Duration,
+    /// The most MLLP connections
+    #[arg(long, env = "WARDBELL_MAX_MLLP_CONNECTIONS", value_name = "N", default_value = "1000")]
+    max_mllp_connections: usize,
+    /// What all senders together may have in memory, beyond 64 KiB each
+    #[arg(long, env = "WARDBELL_MAX_BUFFERED_SIZE", value_name = "SIZE", default_value = "256MiB", value_parser = size)]
+    max_buffered_size: usize,
+    /// API calls a second by one client
+    #[arg(long, env = "WARDBELL_RATE_LIMIT", value_name = "N", default_value = "1000")]
+    rate_limit: u32,
+    /// Failed logins a minute, from one address as one client
+    #[arg(long, env = "WARDBELL_FAILED_LOGIN_LIMIT", value_name = "N", default_value = "20")]
+    failed_login_limit: u32,
+}
+
+impl LimitFlags {
+    pub fn limits(&self) -> Limits {
+        Limits {
+            message_bytes: self.message.max_message_size,
+            batch_bytes: self.max_batch_size as u64,
+            json_bytes: self.max_json_size,
+            json_depth: self.max_json_depth.into(),
+            silence: self.max_silence,
+            mllp_connections: self.max_mllp_connections,
+            buffered_bytes: self.max_buffered_size,
+            calls_a_second: self.rate_limit,
+            failed_logins_a_minute: self.failed_login_limit,
+        }
+    }
+}
+
+pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    text.replacen("localhost:", "127.0.0.1:", 1)
+        .parse()
+        .map_err(|_| "must be an IP address and a port, such as 127.0.0.1:8080")
+}
+
+fn size(text: &str) -> Result<usize, &'static str> {
+    let units = [("KiB", 1 << 10), ("MiB", 1 << 20), ("GiB", 1 << 30), ("", 1)];
+    let in_unit = |(unit, bytes): (&str, usize)| {
+        text.strip_suffix(unit)?.trim().parse::<usize>().ok()?.checked_mul(bytes)
+    };
+    units.into_iter().find_map(in_unit).ok_or("must be a number of bytes, KiB, MiB or GiB, such as 16MiB")
+}

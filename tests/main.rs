@@ -1,1 +1,19 @@
+//! Black-box tests: the real binary, over real sockets, on real PostgreSQL.
 
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a test fails by panicking")]
+
+mod access;
+mod alerts;
+mod callbacks;
+mod commands;
+mod delivery;
+mod faults;
+mod harness;
+mod intake;
+mod message_log;
+mod openapi;
+mod operator;
+mod patients;
+mod sandbox;
+mod subscriptions;
+mod transitions;

@@ -1,0 +1,121 @@
+"""A running Wardbell on its own private cluster, and a receiver for its webhooks."""
+
+from __future__ import annotations
+
+import base64
+import json
+import os
+import queue
+import ssl
+import subprocess
+import tempfile
+import threading
+import time
+import urllib.request
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from typing import Any, TypeVar
+
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[2] / "target"))
+BINARY = str(TARGET / "debug" / "wardbell")
+PATIENCE_SECONDS = 120
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+CLEAN_ENVIRONMENT = {
+    name: value for name, value in os.environ.items() if not name.startswith(("WARDBELL_", "DATABASE_URL"))
+}
+
+T = TypeVar("T")
+
+
+def eventually(what: str, look: Callable[[], T | None]) -> T:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (found := look()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"gave up waiting for {what}")
+        time.sleep(0.02)
+    return found
+
+
+class Service:
+    """Calls the API as the sandbox client that the first start made."""
+
+    def __init__(self, folder: Path) -> None:
+        addresses = json.loads((folder / "addresses.json").read_text())
+        credentials = json.loads((folder / "credentials.json").read_text())
+        self.folder = folder
+        self.url = f"http://{addresses['http']}"
+        self.mllp: str = addresses["mllp"]
+        self.headers = {"client-id": credentials["client_id"], "client-secret": credentials["client_secret"]}
+        self.headers = {"Authorization": f"Bearer {self.text('/auth')}"}
+
+    def text(self, path: str, body: object = None) -> str:
+        data = None if body is None else json.dumps(body).encode()
+        with DIRECT.open(urllib.request.Request(self.url + path, data, self.headers)) as reply:
+            return bytes(reply.read()).decode()
+
+    def call(self, path: str, body: object = None) -> Any:
+        return json.loads(self.text(path, body))
+
+    def follow(self, patient: dict[str, str]) -> None:
+        ours = self.call("/api/v1/patients", patient)["particle_patient_id"]
+        self.call(f"/api/v1/subscriptions/adt/{ours}", {})
+
+    def hl7(self, message_id: str) -> str:
+        return str(json.loads(base64.b64decode(self.text(f"/hl7v2/{message_id}"), validate=True))["hl7Message"])
+
+    def wait_until_processed(self) -> None:
+        eventually("processing", lambda: self.call("/api/v1/messages?status=received")["total"] == 0)
+
+    def run(self, *arguments: object) -> str:
+        return wardbell(*arguments, WARDBELL_DATA_DIR=str(self.folder), WARDBELL_TO=self.mllp)
+
+
+def wardbell(*arguments: object, **environment: str) -> str:
+    command = [BINARY, *map(str, arguments)]
+    return subprocess.check_output(command, env=CLEAN_ENVIRONMENT | environment, encoding="utf-8")
+
+
+@contextmanager
+def running_service(**environment: str) -> Iterator[Service]:
+    with tempfile.TemporaryDirectory() as folder:
+        flags = "--http 127.0.0.1:0 --mllp 127.0.0.1:0 --allow-callback-net 127.0.0.1 --log warn".split()
+        process = subprocess.Popen([BINARY, "serve", "--data-dir", folder, *flags], env=CLEAN_ENVIRONMENT | environment)
+        try:
+            eventually("the service", lambda: (Path(folder) / "addresses.json").exists() or process.poll())
+            yield Service(Path(folder))
+        finally:
+            process.terminate()
+            process.wait()
+
+
+class Receiver(ThreadingHTTPServer):
+    """Answers 200, and keeps each request's headers and body."""
+
+    def __init__(self, tls: ssl.SSLContext | None = None) -> None:
+        super().__init__(("127.0.0.1", 0), Keeper)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}/hook"
+        self.webhooks: queue.Queue[tuple[dict[str, str], bytes]] = queue.Queue()
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def next(self) -> tuple[dict[str, str], bytes]:
+        return self.webhooks.get(timeout=PATIENCE_SECONDS)
+
+    def __exit__(self, *_: object) -> None:
+        self.shutdown()
+        self.server_close()
+
+
+class Keeper(BaseHTTPRequestHandler):
+    server: Receiver
+
+    def do_POST(self) -> None:
+        self.server.webhooks.put((dict(self.headers), self.rfile.read(int(self.headers["Content-Length"]))))
+        self.send_response(200)
+        self.end_headers()
+
+    def log_message(self, format: str, *args: object) -> None:
+        """Keeps the test output to the results."""

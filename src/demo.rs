@@ -130,8 +130,10 @@ impl Cast {
             serde_json::from_slice(&BASE64.decode(self.customer.send(request).await?.text().await?)?)?;
         let fetched = text(&wrapped, "hl7Message")?;
         ensure!(fetched == message, "the fetched message is not the one that was sent");
-        step("customer", "fetches the message and decodes it. It is what the hospital sent:")?;
-        fetched.split_terminator('\r').try_for_each(|segment| step("", format!("  {}", shortened(segment))))
+        step("customer", "fetches the message and decodes it. It is what the hospital sent, with:")?;
+        let mut telling =
+            fetched.split('\r').filter(|segment| segment.starts_with("PID") || segment.starts_with("PV1"));
+        telling.try_for_each(|segment| step("", format!("  {}", shortened(segment))))
     }
 }
 

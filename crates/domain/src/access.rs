@@ -20,6 +20,7 @@ crate::coded! {
         Destinations = "destinations",
         /// The log of the organization's own sources.
         Messages = "messages",
+        Reviews = "match reviews",
         Audit = "the audit log",
     }
 }
@@ -32,7 +33,7 @@ impl Role {
             Self::Integrator => {
                 matches!(permission, Patients | Subscriptions | Alerts | Destinations | Messages)
             }
-            Self::CareManager => matches!(permission, Patients | Alerts),
+            Self::CareManager => matches!(permission, Patients | Alerts | Reviews),
             Self::BedManager | Self::Viewer => false,
         }
     }

@@ -45,7 +45,12 @@ impl Audience {
 
 /// `mode` is that of the source's organization, which is the mode of its whole audience.
 pub fn raises_alerts(event: &Event, mode: Mode) -> bool {
-    ALERTING_TRIGGERS.contains(&event.trigger) && !(event.training && mode == Mode::Production)
+    ALERTING_TRIGGERS.contains(&event.trigger) && is_real(event, mode)
+}
+
+/// In production, what is marked as training has no effect at all.
+pub fn is_real(event: &Event, mode: Mode) -> bool {
+    !(event.training && mode == Mode::Production)
 }
 
 /// Goes by when the message arrived, so that neither a backlog nor a replay reaches back before the start.

@@ -47,6 +47,8 @@ ids! {
     SubscriptionId,
     DestinationId,
     SigningKeyId,
+    RosterId,
+    ReviewId,
     /// The `id` of a CloudEvent, the same on every attempt.
     CloudEventId,
 }

@@ -15,6 +15,7 @@ pub mod news;
 pub mod organization;
 pub mod patient;
 pub mod person;
+pub mod roster;
 pub mod secret;
 pub mod signing;
 pub mod source;

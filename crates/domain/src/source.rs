@@ -5,6 +5,7 @@ use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 use crate::ids::{OrganizationId, SourceId};
+use crate::person::{Identifier, Person};
 
 crate::coded! {
     pub enum SourceKind {
@@ -46,6 +47,8 @@ pub struct SourceSettings {
     pub time_zone: Option<Tz>,
     /// The character set of messages that declare none.
     pub charset: Option<String>,
+    /// The assigning authority under which PID-3 carries a customer's own id of the patient.
+    pub patient_id_authority: Option<String>,
     pub share_with_network: bool,
     /// Answer just what MSH-15 and MSH-16 ask for, and not once for every message.
     pub strict_acks: bool,
@@ -53,6 +56,19 @@ pub struct SourceSettings {
     pub room_roster: bool,
     pub reorder_window_seconds: u32,
     pub silence_alarm_minutes: Option<u32>,
+}
+
+impl SourceSettings {
+    /// The identifiers that this source says are a customer's own.
+    pub fn customers_ids<'a>(&self, person: &'a Person) -> impl Iterator<Item = &'a str> {
+        let is_trusted = |id: &&Identifier| {
+            id.authority
+                .as_ref()
+                .zip(self.patient_id_authority.as_ref())
+                .is_some_and(|(a, b)| a.eq_ignore_ascii_case(b))
+        };
+        person.identifiers.iter().filter(is_trusted).map(|id| id.value.as_str())
+    }
 }
 
 /// Reads `10.1.0.0/16`, or a single address. Host bits are dropped, so that equal nets look equal.

@@ -1,16 +1,34 @@
 //! Deciding whether the person in a message is a patient on an organization's list.
 //!
-//! Blocking keys find a few candidates by index, and [`decide`] judges them. A match is exact on the
-//! normalised name and the birth date, with no contradicting sex or SSN.
+//! Blocking keys find a few candidates by index, the model weighs each, and [`decide`] picks one or none.
+//! A wrong match is a data breach and a miss is a lost alert, so between the two lies review by a person.
 
+mod blocking;
+mod comparison;
+mod digits;
+mod frequency;
+mod homes;
+mod identity;
+pub mod links;
+mod model;
+mod names;
+mod nicknames;
+mod placeholders;
 pub mod spelling;
+#[cfg(test)]
+mod tests;
 
+pub use blocking::{KeySpace, MOST_PATIENTS_FOR_A_KEY};
+pub use identity::Identity;
+use model::Weighing;
 use serde::{Deserialize, Serialize};
 
-use crate::organization::{Mode, Organization};
-use crate::person::{BirthDate, Person, Sex, digits_of};
-use crate::secret::digest_of_parts;
-use spelling::plain;
+/// In bits: the patient must be 2 to this power times as likely as the strongest rival.
+const MATCH_FROM: f64 = 5.0;
+const REVIEW_FROM: f64 = -3.0;
+/// Two candidates whose resemblance differs by less are too close to call.
+const CLEAR_LEAD: f64 = 6.0;
+const MOST_FOR_REVIEW: usize = 5;
 
 crate::coded! {
     pub enum Outcome {
@@ -20,59 +38,35 @@ crate::coded! {
     }
 }
 
-/// A person, normalised for comparison.
-#[derive(Clone, Debug)]
-pub struct Identity {
-    names: Vec<(String, String)>,
-    birth_date: Option<BirthDate>,
-    sex: Option<Sex>,
-    ssn: Option<String>,
+/// What an identifier in the message says about a candidate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tie {
+    None,
+    /// The customer's own id, under the source's `patient_id_authority`.
+    CustomersId,
+    LinkedMrn,
+    /// A person has said that this MRN is not this patient's.
+    Dismissed,
 }
 
-impl Identity {
-    pub fn of(person: &Person) -> Self {
-        let names = person.names.items().iter().map(|name| (plain(&name.given), plain(&name.family)));
-        Self {
-            names: names.filter(|(given, family)| !given.is_empty() && !family.is_empty()).collect(),
-            birth_date: person.birth_date.value().copied().filter(|date| date.is_whole()),
-            sex: person.sex.value().and_then(|code| Sex::from_local_code(code)),
-            ssn: person.ssn.value().map(|ssn| digits_of(ssn)).filter(|digits| !digits.is_empty()),
-        }
-    }
-
-    /// Two identities are compared only if they share a key.
-    pub fn keys(&self, space: KeySpace) -> Vec<i64> {
-        let Some(born) = self.birth_date.map(String::from) else { return Vec::new() };
-        let key = |(given, family): &(String, String)| {
-            i64::from_be_bytes(digest_of_parts([
-                &space.0,
-                given.as_bytes(),
-                family.as_bytes(),
-                born.as_bytes(),
-            ]))
-        };
-        self.names.iter().map(key).collect()
-    }
-}
-
-/// Production organizations share one space of keys, so that one lookup serves the whole network.
-/// Each sandbox has its own, so that a thousand copies of one demo patient slow nobody down.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct KeySpace([u8; 16]);
-
-impl KeySpace {
-    pub fn of(organization: &Organization) -> Self {
-        match organization.mode {
-            Mode::Sandbox => Self(organization.id.0.into_bytes()),
-            Mode::Production => Self::default(),
-        }
-    }
+#[derive(Clone, Copy, Debug)]
+pub struct Candidate<'a> {
+    pub identity: &'a Identity,
+    pub tie: Tie,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Evidence {
     pub field: String,
     pub finding: String,
+    /// In bits, for the patient and against the strongest rival.
+    pub weight: f64,
+}
+
+impl Evidence {
+    pub fn new(field: &str, finding: &str, weight: f64) -> Self {
+        Self { field: field.into(), finding: finding.into(), weight: (weight * 100.0).round() / 100.0 }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -80,67 +74,53 @@ pub struct Verdict {
     /// The candidate's position in the list that was judged.
     pub candidate: usize,
     pub outcome: Outcome,
-    pub score: f32,
+    /// From 0 to 1: the odds that the weights add up to, as a share.
+    pub score: f64,
     pub evidence: Vec<Evidence>,
 }
 
-/// Judges one organization's candidates. At most one is a match.
-pub fn decide(probe: &Identity, candidates: &[&Identity]) -> Vec<Verdict> {
-    let mut verdicts: Vec<_> = candidates
+/// Judges one organization's candidates, the likeliest first. The verdicts are one match, or some for review,
+/// or the one who came nearest with the outcome `None`.
+pub fn decide(probe: &Identity, candidates: &[Candidate<'_>], roster_size: u64) -> Vec<Verdict> {
+    let weigh = |(position, candidate): (usize, &Candidate<'_>)| {
+        let weighing = Weighing::of(probe, candidate.identity, candidate.tie, roster_size);
+        let is_plausible = weighing.margin() >= REVIEW_FROM && candidate.tie != Tie::Dismissed;
+        Weighed { position, is_plausible, resemblance: weighing.resemblance(), weighing, tie: candidate.tie }
+    };
+    let mut ranked: Vec<_> = candidates.iter().enumerate().map(weigh).collect();
+    ranked.sort_by(|a, b| b.is_plausible.cmp(&a.is_plausible).then(b.resemblance.total_cmp(&a.resemblance)));
+    let Some(best) = ranked.first() else { return Vec::new() };
+    if !best.is_plausible {
+        let dismissal =
+            (best.tie == Tie::Dismissed).then_some("a person dismissed this MRN for this patient");
+        return vec![best.verdict(Outcome::None, dismissal)];
+    }
+    let close: Vec<_> = ranked
         .iter()
-        .enumerate()
-        .map(|(position, candidate)| compare(probe, candidate, position))
+        .take_while(|one| one.is_plausible && best.resemblance - one.resemblance < CLEAR_LEAD)
         .collect();
-    verdicts.retain(|verdict| verdict.outcome == Outcome::Match);
-    if verdicts.len() > 1 {
-        verdicts.iter_mut().for_each(|verdict| verdict.outcome = Outcome::Review);
+    if close.len() > 1 {
+        let verdict =
+            |one: &Weighed| one.verdict(Outcome::Review, Some("another patient fits about as well"));
+        return close.into_iter().take(MOST_FOR_REVIEW).map(verdict).collect();
     }
-    verdicts
+    let is_sure = best.weighing.margin() >= MATCH_FROM && best.weighing.doubt.is_none();
+    vec![best.verdict(if is_sure { Outcome::Match } else { Outcome::Review }, best.weighing.doubt)]
 }
 
-fn compare(probe: &Identity, candidate: &Identity, position: usize) -> Verdict {
-    let agreements = [
-        ("name", Some(probe.names.iter().any(|name| candidate.names.contains(name)))),
-        ("birth_date", Some(probe.birth_date.is_some() && probe.birth_date == candidate.birth_date)),
-        ("sex", probe.sex.zip(candidate.sex).map(|(a, b)| a == b)),
-        ("ssn", probe.ssn.as_ref().zip(candidate.ssn.as_ref()).map(|(a, b)| a == b)),
-    ];
-    let is_match = agreements.iter().all(|(_, agrees)| *agrees != Some(false));
-    let evidence = agreements.into_iter().filter_map(|(field, agrees)| {
-        Some(Evidence { field: field.into(), finding: if agrees? { "same" } else { "different" }.into() })
-    });
-    Verdict {
-        candidate: position,
-        outcome: if is_match { Outcome::Match } else { Outcome::None },
-        score: f32::from(is_match),
-        evidence: evidence.collect(),
-    }
+struct Weighed {
+    position: usize,
+    tie: Tie,
+    is_plausible: bool,
+    resemblance: f64,
+    weighing: Weighing,
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::patient::Demographics;
-    use crate::stories::demographics;
-
-    fn outcomes(probe: &Demographics, roster: &[&Demographics]) -> Vec<Outcome> {
-        let roster: Vec<_> = roster.iter().map(|patient| Identity::of(&patient.person())).collect();
-        let verdicts = decide(&Identity::of(&probe.person()), &roster.iter().collect::<Vec<_>>());
-        verdicts.iter().map(|verdict| verdict.outcome).collect()
-    }
-
-    #[test]
-    fn a_name_and_birth_date_match_unless_sex_or_ssn_contradicts() {
-        let known = Demographics { ssn: "123-45-6789".into(), ..demographics() };
-        let shouted = Demographics { family_name: "TÉRVANE".into(), ssn: String::new(), ..known.clone() };
-        assert_eq!(outcomes(&shouted, &[&known]), [Outcome::Match]);
-        assert_eq!(outcomes(&Demographics { gender: Some(Sex::Male), ..known.clone() }, &[&known]), []);
-        assert_eq!(outcomes(&Demographics { ssn: "123456780".into(), ..known.clone() }, &[&known]), []);
-    }
-
-    #[test]
-    fn two_equal_candidates_are_no_match() {
-        let known = demographics();
-        assert_eq!(outcomes(&known, &[&known, &known]), [Outcome::Review, Outcome::Review]);
+impl Weighed {
+    fn verdict(&self, outcome: Outcome, doubt: Option<&str>) -> Verdict {
+        let mut evidence = self.weighing.evidence();
+        evidence.extend(doubt.map(|doubt| Evidence::new("doubt", doubt, 0.0)));
+        let score = 1.0 / (1.0 + (-self.weighing.margin()).exp2());
+        Verdict { candidate: self.position, outcome, score: (score * 1e6).round() / 1e6, evidence }
     }
 }

@@ -1,6 +1,10 @@
-//! Reducing a name to the letters that two spellings of it share.
+//! What two spellings of one word have in common.
 
+use rphonetic::{Encoder, Metaphone};
 use unicode_normalization::UnicodeNormalization;
+
+/// Bounds the cost of comparing two words.
+const LONGEST_WORD: usize = 40;
 
 /// Lower-case letters and digits, without accents, spaces or punctuation.
 pub fn plain(text: &str) -> String {
@@ -29,6 +33,63 @@ pub fn plain(text: &str) -> String {
         }
     }
     letters
+}
+
+/// An apostrophe parts nothing: O'Hara is one word.
+pub(super) fn words(text: &str) -> Vec<String> {
+    let is_break =
+        |letter: char| letter.is_whitespace() || "-\u{2010}\u{2011}\u{2013},./()_".contains(letter);
+    let shortened = |word: String| {
+        if word.len() > LONGEST_WORD { word.chars().take(LONGEST_WORD).collect() } else { word }
+    };
+    text.split(is_break).map(plain).filter(|word| !word.is_empty()).map(shortened).collect()
+}
+
+/// Metaphone's code of a plain word. A word that is not in Latin letters is its own code.
+pub(super) fn sound(word: &str) -> String {
+    let code =
+        word.bytes().all(|byte| byte.is_ascii_lowercase()).then(|| Metaphone::new(Some(6)).encode(word));
+    code.filter(|code| !code.is_empty()).unwrap_or_else(|| word.to_owned())
+}
+
+/// A short code is shared by too many words to mean anything.
+pub(super) fn sounds_like(a: &str, b: &str) -> bool {
+    let code = sound(a);
+    code.len() >= 3 && code == sound(b)
+}
+
+/// Whether the two differ only as Mueller and Muller, Philip and Phillip, Sara and Sarah, or Brain and Brian do.
+pub(super) fn is_the_same_but_for_spelling(a: &str, b: &str) -> bool {
+    let skeleton = |word: &str| {
+        let alike = [
+            ("ue", "u"),
+            ("oe", "o"),
+            ("ae", "a"),
+            ("ph", "f"),
+            ("ch", "c"),
+            ("ck", "c"),
+            ("k", "c"),
+            ("y", "i"),
+            ("z", "s"),
+        ];
+        let respelled = alike.into_iter().fold(word.to_owned(), |word, (from, to)| word.replace(from, to));
+        let mut letters: Vec<_> = respelled.trim_end_matches('h').chars().collect();
+        letters.dedup();
+        letters
+    };
+    let swaps_two_letters = a.len() >= 4 && strsim::osa_distance(a, b) == 1 && strsim::levenshtein(a, b) == 2;
+    swaps_two_letters || skeleton(a) == skeleton(b)
+}
+
+/// Whether a few wrong keys could turn one into the other: about one letter in three.
+pub(super) fn is_a_slip_of(a: &str, b: &str) -> bool {
+    let allowed = match a.chars().count().max(b.chars().count()) {
+        ..=2 => 0,
+        3..=5 => 1,
+        6..=8 => 2,
+        _ => 3,
+    };
+    a.len().abs_diff(b.len()) <= 2 * allowed && strsim::osa_distance(a, b) <= allowed
 }
 
 #[cfg(test)]

@@ -19,11 +19,13 @@ pub struct Patient {
     /// The customer's own id.
     pub external_id: String,
     pub demographics: Demographics,
+    /// A group that a roster put the patient in.
+    pub cohort: Option<String>,
     pub subscription: Option<Subscription>,
 }
 
 /// What the customer registered. An absent string is empty, as it is on the wire.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Demographics {
     pub given_name: String,
@@ -52,7 +54,7 @@ crate::coded! {
 }
 
 /// Concerns some other network. We store and echo it, and it has no say in who is alerted.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct NetworkConsent {
     pub partner: String,
     pub permission: ConsentDecision,
@@ -73,6 +75,20 @@ impl Demographics {
         let differing: Vec<_> =
             comparisons.into_iter().filter(|(_, differs)| *differs).map(|(name, _)| name).collect();
         (differing.len() >= 2).then_some(differing)
+    }
+
+    /// Whether what says who this is has changed, and not just where they live.
+    pub fn changes_identity(&self, update: &Self) -> bool {
+        let who = |one: &Self| {
+            (
+                plain(&one.given_name),
+                plain(&one.family_name),
+                one.date_of_birth,
+                one.gender,
+                digits_of(&one.ssn),
+            )
+        };
+        who(self) != who(update)
     }
 
     pub fn search_terms(&self) -> SearchTerms {

@@ -1,0 +1,80 @@
+//! What a clerk types when a field must be filled and the answer is unknown. None of it is evidence.
+
+use crate::person::BirthDate;
+
+fn is_among(word: &str, list: &str) -> bool {
+    list.split(' ').any(|listed| listed == word)
+}
+
+const NO_VALUE: &str = "unknown unk unkn none null na nil no not available given provided name noname first last \
+    firstname lastname fnu lnu nfn nln anonymous anon unidentified declined refused restricted confidential private \
+    test testing patient trauma tbd xx xxx xxxx zz zzz";
+/// A person's place in a household, written where the name belongs. `moh` is "man of the house", and so on.
+const ROLES: &str = "mr mrs ms miss dr sir senor senora lady gentleman man woman male female adult person minor \
+    child kid son daughter mother father mom dad parent wife husband spouse sister brother grandchild grandson \
+    granddaughter grandma grandpa nephew niece cousin uncle aunt friend resident occupant inmate respondent householder household head house home \
+    oldest youngest younger older one two three four hijo hija casa of the in de la dau resp hh moh loh doh soh coh goh";
+const NEWBORN: &str = "baby babyboy babygirl boy girl bb bg infant newborn nb twin twina twinb triplet bebe";
+
+/// `words` are plain. Some of these words are also real names, which then count as unknown and not as wrong.
+pub fn is_no_name(words: &[String]) -> bool {
+    let is_misspelt_role =
+        |word: &str| word.len() >= 9 && ROLES.split(' ').any(|role| strsim::osa_distance(role, word) == 1);
+    let is_filler = |word: &String| {
+        is_among(word, NO_VALUE)
+            || is_among(word, ROLES)
+            || is_misspelt_role(word)
+            || word.bytes().all(|byte| byte.is_ascii_digit())
+    };
+    // "Child A", "Patient X"
+    let is_lettered = matches!(words, [role, letter] if letter.len() == 1 && is_filler(role));
+    is_lettered || words.iter().all(is_filler)
+}
+
+pub fn is_title(word: &str) -> bool {
+    is_among(word, "mr mrs ms miss dr rev md phd rn esq")
+}
+
+/// Any name that follows is the mother's.
+pub fn is_newborn(given: &[String]) -> bool {
+    let is_joined = |word: &String| ["babyboy", "babygirl"].iter().any(|label| word.starts_with(label));
+    given.iter().any(|word| is_among(word, NEWBORN) || is_joined(word))
+}
+
+pub fn is_unidentified(given: &str, family: &str) -> bool {
+    family == "doe" && (given.is_empty() || is_among(given, "john jane jon j"))
+}
+
+pub fn is_no_date(date: BirthDate) -> bool {
+    let is_new_year = (date.month.unwrap_or(1), date.day.unwrap_or(1)) == (1, 1);
+    // Where the calendars of databases and spreadsheets begin or end.
+    matches!((date.year, date.month), (..=1 | 9999, _) | (1899, Some(12)))
+        || (is_new_year && date.year <= 1901)
+}
+
+/// For national numbers and telephones.
+pub fn is_no_number(digits: &str) -> bool {
+    let repeats_one_digit = |part: &str| part.bytes().all(|digit| Some(digit) == part.bytes().next());
+    // 078-05-1120 and 219-09-9999 were printed on specimen cards, and thousands took them for their own.
+    repeats_one_digit(digits.get(digits.len().saturating_sub(7)..).unwrap_or_default())
+        || "01234567890".contains(digits)
+        || "9876543210".contains(digits)
+        || is_among(digits, "078051120 219099999 111223333 999000000")
+        || (digits.len() == 9 && (digits.starts_with("00000") || digits.starts_with("99999")))
+}
+
+pub fn is_no_street(plain: &str) -> bool {
+    let beginnings = [
+        "homeless",
+        "unknown",
+        "undomiciled",
+        "transient",
+        "nofixed",
+        "noaddress",
+        "generaldelivery",
+        "badaddress",
+    ];
+    plain.is_empty()
+        || is_among(plain, NO_VALUE)
+        || beginnings.iter().any(|beginning| plain.starts_with(beginning))
+}

@@ -117,6 +117,9 @@ struct Source {
     /// The character set of messages that declare none
     #[arg(long)]
     charset: Option<String>,
+    /// The assigning authority under which PID-3 carries a customer's own id of the patient
+    #[arg(long, value_name = "AUTHORITY")]
+    patient_id_authority: Option<String>,
     /// In production, match its events against every organization with network access
     #[arg(long)]
     share_with_network: Option<bool>,

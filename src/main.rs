@@ -6,8 +6,12 @@ mod clock;
 mod data_dir;
 mod demo;
 mod hl7_files;
+mod import;
+mod inspect;
 mod listen;
+mod match_files;
 mod output;
+mod roster_flags;
 mod send;
 mod serve;
 mod signals;
@@ -40,6 +44,12 @@ enum Command {
     Send(send::Arguments),
     /// Receive webhooks on a local port, verify them and print them
     Listen(listen::Arguments),
+    /// Print what intake reads from each HL7 message, as a line of JSON. Needs no server
+    Inspect(inspect::Arguments),
+    /// Match a file of people against a roster, and print the outcomes as CSV. Needs no server
+    Match(match_files::Arguments),
+    /// Load a roster through the API, and subscribe everybody on it
+    Import(import::Arguments),
     /// Create, list and change organizations, clients and sources
     Admin(Box<admin::Arguments>),
 }
@@ -68,6 +78,9 @@ async fn run(command: Command) -> Result<()> {
         Command::Serve(settings) => serve::run(*settings).await,
         Command::Send(arguments) => send::run(arguments).await,
         Command::Listen(arguments) => listen::run(arguments).await,
+        Command::Inspect(arguments) => inspect::run(&arguments),
+        Command::Match(arguments) => match_files::run(arguments),
+        Command::Import(arguments) => import::run(arguments).await,
         Command::Admin(arguments) => admin::run(*arguments).await,
     }
 }

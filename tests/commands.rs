@@ -109,3 +109,72 @@ async fn listen_finds_the_keys_by_itself_and_prints_only_what_they_signed() {
     assert_eq!(app.customer.delivery_after(1, &callback).await["status"], "succeeded");
     assert!(listener.log().contains(r#""patient_id":"m-1""#) && !listener.log().contains("forged"));
 }
+
+#[test]
+fn inspect_prints_a_line_for_each_message_or_its_error() {
+    let folder = tempfile::tempdir().unwrap();
+    let readable = Adt::new("A01")
+        .with("PID-5", "ALIAS^AN~O\\T\\HARA^ZO\\XC3AB\\^^^^^L")
+        .with("PID-8", "\"\"")
+        .with("PV1-44", "202607010830");
+    std::fs::write(
+        folder.path().join("feed.hl7"),
+        format!("{readable}\n\n{}", Adt::new("A02").with("MSH-9", "")),
+    )
+    .unwrap();
+    let output = wardbell(&["inspect", "feed.hl7", "missing.hl7", "--time-zone", "America/Chicago"])
+        .current_dir(&folder)
+        .output()
+        .unwrap();
+    assert!(complaint(&output).contains("2 could not be read"));
+    let lines: Vec<Value> = output
+        .stdout
+        .trim_ascii()
+        .split(|byte| *byte == b'\n')
+        .map(|line| serde_json::from_slice(line).unwrap())
+        .collect();
+    let expected = json!({
+        "file": "feed.hl7", "index": 0, "trigger": "A01", "control_id": readable.control_id(), "version": "2.5.1",
+        "sending_facility": "ALDER", "family": "O&HARA", "given": "ZOë", "birth_date": "1961-04-23", "sex": null,
+        "patient_class": "I", "identifiers": [{"value": "0048213", "authority": "ALDER", "type": "MR"}],
+        "visit_number": "V1", "point_of_care": "4W", "room": "412", "bed": "A", "event_time": "2026-07-01T13:30:00.000000Z",
+    });
+    assert_eq!(
+        lines[..2],
+        [expected, json!({"file": "feed.hl7", "index": 1, "error": "MSH-9, the message type, is empty"})]
+    );
+    assert!(text(&lines[2]["error"]).starts_with("cannot open missing.hl7"));
+}
+
+#[test]
+fn match_gives_each_probe_an_outcome_and_starts_no_cell_with_a_formula() {
+    let folder = tempfile::tempdir().unwrap();
+    let probes = std::fs::read_to_string("examples/probes.csv").unwrap().replace("arrival-1", "=1+1");
+    std::fs::write(folder.path().join("probes.csv"), probes).unwrap();
+    let output = printed(
+        &wardbell(&["match", "examples/roster.csv"]).arg(folder.path().join("probes.csv")).output().unwrap(),
+    );
+    let without_scores: Vec<_> = output.lines().map(|line| line.rsplit_once(',').unwrap().0).collect();
+    let expected = [
+        "probe_id,patient_id,outcome",
+        "'=1+1,member-1002,match",
+        "arrival-2,member-1003,review",
+        "arrival-3,,none",
+    ];
+    assert_eq!(without_scores, expected);
+}
+
+#[tokio::test]
+async fn import_reports_what_it_did_and_fails_if_a_row_was_left_out() {
+    let app = App::start().await;
+    let roster = std::fs::read_to_string("examples/roster.csv").unwrap();
+    app.file("roster.csv", &roster);
+    app.file("flawed.csv", roster.replace("4/23/1961", "soon"));
+    let counts = "3 created, 0 updated, 0 unchanged, 0 unsubscribed, 0 errors, 1 warnings\n";
+    assert!(printed(&app.run(&["import", "roster.csv", "--dry-run"]).await).ends_with(counts));
+    assert_eq!(printed(&app.run(&["import", "roster.csv", "--replace"]).await), counts);
+    assert!(
+        complaint(&app.run(&["import", "flawed.csv"]).await)
+            .contains("flawed.csv: error: row 2, date_of_birth: must be a date")
+    );
+}

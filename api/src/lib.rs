@@ -9,6 +9,8 @@ mod intake;
 mod messages;
 mod operator;
 mod patients;
+mod reviews;
+mod rosters;
 mod sandbox;
 mod wire;
 
@@ -27,6 +29,7 @@ pub struct Limits {
     pub message_bytes: usize,
     /// One MLLP frame or request, with all the messages in it.
     pub batch_bytes: u64,
+    pub roster_bytes: u64,
     pub json_bytes: usize,
     pub json_depth: usize,
     /// How long an unfinished frame or request body may be silent.

@@ -54,13 +54,15 @@ CREATE TABLE patients (
     demographics jsonb NOT NULL,
     -- Digests: the matcher's blocking keys, and the key of a search by name and birth date.
     lookup_keys bigint[] NOT NULL,
+    cohort text,
     subscription_id uuid,
     subscribed_at timestamptz,
     monitoring_starts_at timestamptz,
     UNIQUE (organization_id, external_id),
     CHECK (num_nulls(subscription_id, subscribed_at, monitoring_starts_at) IN (0, 3))
 );
-CREATE INDEX patients_oldest_first ON patients (organization_id, id);
+-- The condition keeps a lookup by external_id off this index, which stale statistics can make look as good.
+CREATE INDEX patients_oldest_first ON patients (organization_id, id) WHERE id IS NOT NULL;
 -- Every lookup reads the whole pending list, so it is kept short.
 CREATE INDEX patients_by_key ON patients USING gin (lookup_keys) WITH (gin_pending_list_limit = 64);
 
@@ -70,6 +72,48 @@ CREATE TABLE patient_counts (
     slot smallint NOT NULL,
     patients bigint NOT NULL,
     PRIMARY KEY (organization_id, slot)
+);
+
+CREATE TABLE mrn_links (
+    -- A digest of the source's organization, the issuer and the MRN.
+    mrn_key uuid NOT NULL,
+    patient_id uuid NOT NULL REFERENCES patients ON DELETE CASCADE,
+    issuer text NOT NULL,
+    mrn text NOT NULL,
+    dismissed boolean NOT NULL,
+    PRIMARY KEY (mrn_key, patient_id)
+);
+CREATE INDEX mrn_links_by_patient ON mrn_links (patient_id);
+
+-- Imports of rosters.
+
+CREATE TABLE rosters (
+    id uuid PRIMARY KEY,
+    organization_id uuid NOT NULL REFERENCES organizations,
+    status text NOT NULL,
+    options jsonb NOT NULL,
+    tally jsonb NOT NULL,
+    reason text,
+    created_at timestamptz NOT NULL
+);
+CREATE INDEX rosters_running ON rosters (organization_id, id) WHERE status = 'running';
+
+-- The uploaded file, until its import ends.
+CREATE TABLE roster_chunks (
+    roster_id uuid NOT NULL REFERENCES rosters ON DELETE CASCADE,
+    position integer NOT NULL,
+    bytes bytea NOT NULL,
+    PRIMARY KEY (roster_id, position)
+);
+ALTER TABLE roster_chunks ALTER bytes SET STORAGE EXTERNAL;
+
+-- The errors, or the warnings, of one batch of rows.
+CREATE TABLE roster_problems (
+    roster_id uuid NOT NULL REFERENCES rosters ON DELETE CASCADE,
+    position bigint GENERATED ALWAYS AS IDENTITY,
+    are_errors boolean NOT NULL,
+    problems jsonb NOT NULL,
+    PRIMARY KEY (roster_id, position)
 );
 
 -- Messages, and what comes of them. These tables have no foreign key to sources, whose rows workers
@@ -124,11 +168,16 @@ CREATE TABLE matches (
     patient_id uuid NOT NULL REFERENCES patients ON DELETE CASCADE,
     organization_id uuid NOT NULL,
     outcome text NOT NULL,
-    score real NOT NULL,
+    score float8 NOT NULL,
     evidence jsonb NOT NULL,
+    received_at timestamptz NOT NULL,
+    id uuid NOT NULL,
+    -- While it waits for review: the organization whose queue it is in, or the nil UUID for the operator's.
+    reviewer_id uuid,
     PRIMARY KEY (message_id, ordinal, patient_id)
 );
 CREATE INDEX matches_by_patient ON matches (patient_id);
+CREATE INDEX matches_to_review ON matches (reviewer_id, id) WHERE reviewer_id IS NOT NULL;
 
 CREATE TABLE alerts (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
@@ -201,7 +250,8 @@ CREATE UNLOGGED TABLE delivery_leases (
     expires_at timestamptz NOT NULL
 );
 
--- Who read whose data. It has no foreign keys, because it outlives what it names.
+-- Who read whose data. It has no foreign keys, because it outlives what it names. The operator's
+-- own log is under the nil UUID.
 CREATE TABLE audit_log (
     id bigint GENERATED ALWAYS AS IDENTITY,
     organization_id uuid NOT NULL,

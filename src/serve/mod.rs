@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 use futures_util::FutureExt;
 use settings::Role;
-pub use settings::{MessageLimit, Settings, address};
+pub use settings::{MessageLimit, RosterLimit, Settings, address};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use wardbell_api::Api;
@@ -62,15 +62,19 @@ impl Service {
         let (database, cluster) = open_database(&settings).await?;
 
         let clock: SharedClock = Arc::new(SystemClock { offset_file: settings.clock_offset_file });
-        let (mut parts, stop) = (JoinSet::new(), CancellationToken::new());
+        let (mut parts, stop, limits) = (JoinSet::new(), CancellationToken::new(), settings.limits.limits());
         if settings.role != Role::Api {
-            let worker = Worker::new(database.clone(), clock.clone(), settings.delivery.settings());
+            let worker = Worker::new(
+                database.clone(),
+                clock.clone(),
+                settings.delivery.settings(),
+                limits.roster_bytes,
+            );
             let working =
                 worker.context("cannot set up the client that delivers webhooks")?.run(stop.clone());
             parts.spawn(working.map(Ok));
         }
-        let api =
-            Api::new(database.clone(), clock, settings.delivery.guard(), settings.limits.limits()).await?;
+        let api = Api::new(database.clone(), clock, settings.delivery.guard(), limits).await?;
         let mut addresses = None;
         match (http, mllp) {
             (Some(http), Some(mllp)) => {

@@ -100,11 +100,20 @@ pub struct MessageLimit {
     pub max_message_size: usize,
 }
 
+#[derive(Args, Clone, Copy)]
+pub struct RosterLimit {
+    /// The largest roster. A workbook is measured unpacked
+    #[arg(long, env = "WARDBELL_MAX_ROSTER_SIZE", value_name = "SIZE", default_value = "512MiB", value_parser = size)]
+    pub max_roster_size: usize,
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Limits")]
 pub struct LimitFlags {
     #[command(flatten)]
     message: MessageLimit,
+    #[command(flatten)]
+    roster: RosterLimit,
     /// The largest HL7 batch
     #[arg(long, env = "WARDBELL_MAX_BATCH_SIZE", value_name = "SIZE", default_value = "512MiB", value_parser = size)]
     max_batch_size: usize,
@@ -136,6 +145,7 @@ impl LimitFlags {
         Limits {
             message_bytes: self.message.max_message_size,
             batch_bytes: self.max_batch_size as u64,
+            roster_bytes: self.roster.max_roster_size as u64,
             json_bytes: self.max_json_size,
             json_depth: self.max_json_depth.into(),
             silence: self.max_silence,

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use tokio_postgres::NoTls;
+use tokio_postgres::{Client, NoTls};
 use wardbell_store::cluster::PrivateCluster;
 
 pub struct TestDatabase {
@@ -31,16 +31,17 @@ impl TestDatabase {
         Path::new(self.cluster.socket_dir()).join(".s.PGSQL.5432")
     }
 
-    /// For staging a fault that nothing outside can cause.
-    pub async fn execute(&self, sql: &str) {
-        execute(&self.url(), sql).await;
+    /// For staging a fault that nothing outside can cause. Locks last until the session is dropped.
+    pub async fn execute(&self, sql: &str) -> Client {
+        execute(&self.url(), sql).await
     }
 }
 
-async fn execute(url: &str, sql: &str) {
+async fn execute(url: &str, sql: &str) -> Client {
     let (client, connection) = tokio_postgres::connect(url, NoTls).await.unwrap();
     tokio::spawn(connection);
     client.batch_execute(sql).await.unwrap();
+    client
 }
 
 impl Drop for TestDatabase {

@@ -6,6 +6,7 @@ import base64
 import json
 import os
 import queue
+import socket
 import ssl
 import subprocess
 import tempfile
@@ -19,7 +20,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[2] / "target"))
-BINARY = str(TARGET / "debug" / "wardbell")
+BINARY = str(TARGET / os.environ.get("PROFILE", "debug") / "wardbell")
 PATIENCE_SECONDS = 120
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 CLEAN_ENVIRONMENT = {
@@ -41,10 +42,11 @@ def eventually(what: str, look: Callable[[], T | None]) -> T:
 class Service:
     """Calls the API as the sandbox client that the first start made."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, pid: int) -> None:
         addresses = json.loads((folder / "addresses.json").read_text())
         credentials = json.loads((folder / "credentials.json").read_text())
         self.folder = folder
+        self.pid = pid
         self.url = f"http://{addresses['http']}"
         self.mllp: str = addresses["mllp"]
         self.headers = {"client-id": credentials["client_id"], "client-secret": credentials["client_secret"]}
@@ -65,6 +67,14 @@ class Service:
     def hl7(self, message_id: str) -> str:
         return str(json.loads(base64.b64decode(self.text(f"/hl7v2/{message_id}"), validate=True))["hl7Message"])
 
+    def send_batch(self, messages: str) -> None:
+        host, port = self.mllp.split(":")
+        with socket.create_connection((host, int(port))) as connection:
+            connection.sendall(b"\x0b" + messages.encode() + b"\x1c\r")
+            connection.shutdown(socket.SHUT_WR)
+            if not connection.makefile("rb").read().endswith(b"\x1c\r"):
+                raise ConnectionError("the batch was not acknowledged")
+
     def wait_until_processed(self) -> None:
         eventually("processing", lambda: self.call("/api/v1/messages?status=received")["total"] == 0)
 
@@ -84,7 +94,7 @@ def running_service(**environment: str) -> Iterator[Service]:
         process = subprocess.Popen([BINARY, "serve", "--data-dir", folder, *flags], env=CLEAN_ENVIRONMENT | environment)
         try:
             eventually("the service", lambda: (Path(folder) / "addresses.json").exists() or process.poll())
-            yield Service(Path(folder))
+            yield Service(Path(folder), process.pid)
         finally:
             process.terminate()
             process.wait()

@@ -1,7 +1,8 @@
-//! Everything in Wardbell that runs in the background: messages become alerts, and alerts are delivered.
+//! Everything in Wardbell that runs in the background: processing messages, delivering alerts, loading rosters.
 
 mod delivery;
 mod processing;
+mod rosters;
 mod shifts;
 
 use std::sync::Arc;
@@ -13,10 +14,12 @@ use wardbell_store::Database;
 pub use delivery::DeliverySettings;
 use delivery::Dispatcher;
 use processing::Processor;
+use rosters::Importer;
 
 pub struct Worker {
     processor: Processor,
     dispatcher: Dispatcher,
+    importer: Importer,
 }
 
 impl Worker {
@@ -24,13 +27,17 @@ impl Worker {
         database: Database,
         clock: SharedClock,
         settings: DeliverySettings,
+        most_roster_bytes: u64,
     ) -> Result<Self, reqwest::Error> {
         let dispatcher = Dispatcher::new(database.clone(), Arc::clone(&clock), settings)?;
-        Ok(Self { processor: Processor { database, clock }, dispatcher })
+        let importer =
+            Importer { database: database.clone(), clock: Arc::clone(&clock), most_bytes: most_roster_bytes };
+        Ok(Self { processor: Processor { database, clock }, dispatcher, importer })
     }
 
-    /// After `stop`, finishes the batches and the attempts that are under way, and returns.
+    /// After `stop`, finishes the batches and the attempts that are under way, and returns. An import is left for the
+    /// next process to resume.
     pub async fn run(self, stop: CancellationToken) {
-        tokio::join!(self.processor.run(&stop), self.dispatcher.run(&stop));
+        tokio::join!(self.processor.run(&stop), self.dispatcher.run(&stop), self.importer.run(&stop));
     }
 }

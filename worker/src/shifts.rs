@@ -1,4 +1,4 @@
-//! What the two loops share: at most one task for each source or destination, and waiting for more to do.
+//! What the loops share: at most one task for each source, destination or organization, and waiting for more to do.
 
 use std::collections::HashMap;
 use std::hash::Hash;

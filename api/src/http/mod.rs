@@ -22,7 +22,7 @@ use crate::access::Login;
 use crate::audit::AuditLog;
 use crate::health::Health;
 use crate::wire::ApiError;
-use crate::{Api, callbacks, intake, messages, operator, patients, sandbox};
+use crate::{Api, callbacks, intake, messages, operator, patients, reviews, rosters, sandbox};
 use document::WithExamples;
 use versions::BothVersions;
 
@@ -38,7 +38,15 @@ impl Api {
         let customers =
             (Login, BothVersions(patients::ROUTES), callbacks::ROUTES, BothVersions(sandbox::Sandbox));
         let hospitals = (intake::HttpIntake, messages::MessageLog);
-        let routes = WithExamples((customers, hospitals, AuditLog, operator::ROUTES, Health));
+        let routes = WithExamples((
+            customers,
+            hospitals,
+            rosters::Rosters,
+            reviews::Reviews,
+            AuditLog,
+            operator::ROUTES,
+            Health,
+        ));
         let service = OpenApiService::new(routes, "Wardbell", env!("CARGO_PKG_VERSION"))
             .description(document::INTRODUCTION);
         let routes = Route::new()

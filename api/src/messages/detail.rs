@@ -50,7 +50,7 @@ struct MatchOut {
     patient_id: String,
     particle_patient_id: Uuid,
     outcome: String,
-    score: f32,
+    score: f64,
     evidence: Value,
 }
 

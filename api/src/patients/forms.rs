@@ -122,6 +122,8 @@ pub struct PatientOut {
     telephone: String,
     email: String,
     consent: Option<Vec<ConsentOut>>,
+    /// Only if a roster gave one.
+    cohort: Option<String>,
     /// Our id. It never changes.
     particle_patient_id: Uuid,
     /// In lists only: the same as `patient_id`.
@@ -143,7 +145,7 @@ impl PatientOut {
 }
 
 impl From<Patient> for PatientOut {
-    fn from(Patient { id, external_id, demographics: known, .. }: Patient) -> Self {
+    fn from(Patient { id, external_id, demographics: known, cohort, .. }: Patient) -> Self {
         let consent = |consent: NetworkConsent| ConsentOut {
             partner: consent.partner,
             permission: consent.permission.to_string(),
@@ -163,6 +165,7 @@ impl From<Patient> for PatientOut {
             telephone: known.telephone,
             email: known.email,
             consent: known.consent.map(|consents| consents.into_iter().map(consent).collect()),
+            cohort,
             particle_patient_id: id.0,
             external_patient_id: None,
         }

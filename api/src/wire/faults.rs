@@ -91,6 +91,20 @@ impl Faults {
         self.check(name, field, |text: &str| text.parse().map_err(|_| "must be a UUID"))
     }
 
+    /// `true` or `false` in a query. With no value it is refused, since `?dry_run` must never be taken for a real run.
+    pub fn switch(&mut self, name: &str, field: &Field<String, false>) -> bool {
+        const WANTED: &str = "must be true or false";
+        if matches!(field, Field::Empty) {
+            self.add(name, WANTED);
+        }
+        let read = |text: &str| match text.to_ascii_lowercase().as_str() {
+            "true" | "1" => Ok(true),
+            "false" | "0" => Ok(false),
+            _ => Err(WANTED),
+        };
+        self.check(name, field, read).unwrap_or(false)
+    }
+
     pub fn moment<const REQUIRED: bool>(
         &mut self,
         name: &str,

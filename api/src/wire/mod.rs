@@ -31,6 +31,8 @@ pub enum Tag {
     Sandbox,
     /// What an organization's own sources send.
     Messages,
+    /// Matches that wait for a person, and the MRNs that are remembered.
+    Reviews,
     /// Who read whose data.
     Audit,
     /// Organizations, their clients and their sources. These routes take the operator's token.

@@ -42,6 +42,13 @@ impl Charset {
         known.filter(|encoding| encoding.is_ascii_compatible()).map(Self)
     }
 
+    /// For a setting.
+    pub fn checked_label(label: &str) -> Result<String, &'static str> {
+        Self::from_label(label)
+            .map(|_| label.to_owned())
+            .ok_or("must be a character set, such as UTF-8 or 8859/1")
+    }
+
     /// The first label that the bytes fit decides. With none, UTF-8 if they are valid, or else Windows-1252.
     pub fn of(message: &[u8], hints: Hints<'_>) -> Self {
         let declared = declared_label(message);

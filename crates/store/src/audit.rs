@@ -12,6 +12,9 @@ use crate::paging::MOST_COUNTED;
 use crate::schema::audit_log;
 use crate::{Connection, Page, PageRequest, ROWS_AT_ONCE, Result};
 
+/// Stands where an organization would, for what the operator does across them.
+pub const OPERATORS_LOG: OrganizationId = OrganizationId(Uuid::nil());
+
 wardbell_domain::coded! {
     pub enum Action {
         SavePatient = "patient.save",
@@ -26,6 +29,12 @@ wardbell_domain::coded! {
         ListMessages = "message.list",
         ReadMessage = "message.read",
         ReplayMessage = "message.replay",
+        ImportRoster = "roster.import",
+        ReadReview = "review.read",
+        ConfirmReview = "review.confirm",
+        DismissReview = "review.dismiss",
+        ReadLinks = "link.list",
+        DeleteLink = "link.delete",
     }
 }
 

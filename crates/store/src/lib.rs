@@ -5,6 +5,7 @@
 
 pub mod alerts;
 pub mod audit;
+pub mod candidates;
 pub mod clients;
 pub mod cluster;
 mod database;
@@ -14,6 +15,7 @@ mod error;
 pub mod events;
 pub mod inbox;
 pub mod installation;
+pub mod links;
 pub mod matches;
 pub mod messages;
 mod migrations;
@@ -21,6 +23,8 @@ pub mod organizations;
 pub mod outbox;
 mod paging;
 pub mod patients;
+pub mod reviews;
+pub mod rosters;
 mod schema;
 pub mod signing_keys;
 pub mod sources;

@@ -8,8 +8,9 @@ use diesel::sql_types::{self, Array, Double, Integer, Jsonb, Nullable, Text, Tim
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
+use wardbell_domain::cloud_event::Alert;
 use wardbell_domain::code::Code;
-use wardbell_domain::delivery::{Attempt, DeliveryStatus, NewDelivery, Progress};
+use wardbell_domain::delivery::{Attempt, DeliveryStatus, NewDelivery, Progress, fan_out};
 use wardbell_domain::destination::Destination;
 use wardbell_domain::ids::{CloudEventId, DestinationId, PatientId};
 use wardbell_domain::organization::Mode;
@@ -39,6 +40,25 @@ pub async fn enqueue(connection: &mut Connection, new: &[NewDelivery]) -> Result
         diesel::insert_into(deliveries::table).values(rows).execute(connection).await?;
     }
     Ok(())
+}
+
+/// Queues each alert for all of its organization's registered destinations. Returns how many deliveries that made.
+pub async fn enqueue_for_subscribers(connection: &mut Connection, alerts: &[Alert<'_>]) -> Result<usize> {
+    if alerts.is_empty() {
+        return Ok(0);
+    }
+    let subscribers: Vec<_> = alerts.iter().map(|alert| alert.patient.organization).collect();
+    let destinations = crate::destinations::of_subscribers(connection, &subscribers).await?;
+    let mut deliveries = Vec::new();
+    for alert in alerts {
+        let own = destinations.get(&alert.patient.organization).into_iter().flatten();
+        deliveries.extend(fan_out(
+            alert,
+            own.filter_map(|destination| Some((destination, destination.receives()?))),
+        )?);
+    }
+    enqueue(connection, &deliveries).await?;
+    Ok(deliveries.len())
 }
 
 /// One process's claims on destinations. They go by the database's clock, which all processes share.

@@ -15,7 +15,7 @@ use wardbell_domain::patient::{Demographics, Patient, SearchTerms};
 use wardbell_domain::subscription::Subscription;
 
 use crate::schema::{patient_counts, patients};
-use crate::{Connection, Error, Page, PageRequest, Result};
+use crate::{Connection, Error, Page, PageRequest, Result, links};
 
 #[derive(Queryable, QueryableByName, Selectable)]
 #[diesel(table_name = patients)]
@@ -24,6 +24,7 @@ pub(crate) struct PatientRow {
     organization_id: Uuid,
     external_id: String,
     demographics: serde_json::Value,
+    cohort: Option<String>,
     subscription_id: Option<Uuid>,
     subscribed_at: Option<Moment>,
     monitoring_starts_at: Option<Moment>,
@@ -43,6 +44,7 @@ impl TryFrom<PatientRow> for Patient {
             organization: row.organization_id.into(),
             external_id: row.external_id,
             demographics: serde_json::from_value(row.demographics)?,
+            cohort: row.cohort,
         })
     }
 }
@@ -52,9 +54,8 @@ pub(crate) fn from_rows(rows: Vec<PatientRow>) -> Result<Vec<Patient>> {
 }
 
 pub(crate) fn lookup_keys(organization: &Organization, demographics: &Demographics) -> Vec<i64> {
-    let mut keys = Identity::of(&demographics.person()).keys(KeySpace::of(organization));
-    keys.push(demographics.search_terms().key(organization.id));
-    keys
+    let blocking_keys = Identity::of(&demographics.person()).keys(KeySpace::of(organization));
+    blocking_keys.into_iter().chain([demographics.search_terms().key(organization.id)]).collect()
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -94,6 +95,9 @@ pub async fn save(
                     return Ok(Err(NotSaved::Overlay(fields)));
                 }
                 diesel::update(patients::table.find(known.id.0)).set(record).execute(connection).await?;
+                if known.demographics.changes_identity(&demographics) {
+                    links::forget(connection, &[known.id.0]).await?;
+                }
                 return Ok(Ok(Patient { demographics, ..known }));
             }
             if let Some(refusal) = reason_not_to_add(connection, organization, external_id).await? {
@@ -115,6 +119,7 @@ pub async fn save(
                     organization: organization.id,
                     external_id,
                     demographics,
+                    cohort: None,
                     subscription: None,
                 }));
             }
@@ -172,6 +177,9 @@ pub async fn counts(
     connection: &mut Connection,
     organizations: &[OrganizationId],
 ) -> Result<HashMap<OrganizationId, u64>> {
+    if organizations.is_empty() {
+        return Ok(HashMap::new());
+    }
     let sums: Vec<(Uuid, i64)> = patient_counts::table
         .filter(patient_counts::organization_id.eq_any(organizations.iter().map(|id| id.0)))
         .group_by(patient_counts::organization_id)

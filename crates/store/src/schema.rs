@@ -60,6 +60,7 @@ diesel::table! {
         external_id -> Text,
         demographics -> Jsonb,
         lookup_keys -> Array<Int8>,
+        cohort -> Nullable<Text>,
         subscription_id -> Nullable<Uuid>,
         subscribed_at -> Nullable<Timestamptz>,
         monitoring_starts_at -> Nullable<Timestamptz>,
@@ -71,6 +72,45 @@ diesel::table! {
         organization_id -> Uuid,
         slot -> Int2,
         patients -> Int8,
+    }
+}
+
+diesel::table! {
+    mrn_links (mrn_key, patient_id) {
+        mrn_key -> Uuid,
+        patient_id -> Uuid,
+        issuer -> Text,
+        mrn -> Text,
+        dismissed -> Bool,
+    }
+}
+
+diesel::table! {
+    rosters (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        status -> Text,
+        options -> Jsonb,
+        tally -> Jsonb,
+        reason -> Nullable<Text>,
+        created_at -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    roster_chunks (roster_id, position) {
+        roster_id -> Uuid,
+        position -> Int4,
+        bytes -> Bytea,
+    }
+}
+
+diesel::table! {
+    roster_problems (roster_id, position) {
+        roster_id -> Uuid,
+        position -> Int8,
+        are_errors -> Bool,
+        problems -> Jsonb,
     }
 }
 
@@ -118,8 +158,11 @@ diesel::table! {
         patient_id -> Uuid,
         organization_id -> Uuid,
         outcome -> Text,
-        score -> Float4,
+        score -> Float8,
         evidence -> Jsonb,
+        received_at -> Timestamptz,
+        id -> Uuid,
+        reviewer_id -> Nullable<Uuid>,
     }
 }
 

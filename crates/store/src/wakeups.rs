@@ -15,6 +15,8 @@ use crate::{Connection, Database, Error, Result};
 pub struct Wakeups {
     pub messages: Bell,
     pub deliveries: Bell,
+    /// Heard only in this process. An import takes long enough for a poll to be no delay.
+    pub rosters: Bell,
 }
 
 #[derive(Clone, Default)]
@@ -47,7 +49,7 @@ impl Database {
     }
 
     async fn relay(&self) -> Result<()> {
-        let Wakeups { messages, deliveries } = &self.wakeups;
+        let Wakeups { messages, deliveries, .. } = &self.wakeups;
         let me = uuid::Uuid::now_v7().to_string();
         let mut connection = self.dedicated_connection().await?;
         connection.batch_execute("SET synchronous_commit = off; LISTEN messages; LISTEN deliveries").await?;

@@ -1,72 +1,155 @@
 //! Finds the subscribed patients that a batch of events is about.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use wardbell_domain::alerting::{Audience, is_monitored, raises_alerts};
-use wardbell_domain::matching::{Identity, KeySpace, Outcome, decide};
+use wardbell_domain::alerting::{Audience, is_monitored, is_real, raises_alerts};
+use wardbell_domain::ids::{OrganizationId, PatientId};
+use wardbell_domain::matching::links::{Link, Links, Mrn};
+use wardbell_domain::matching::{Candidate, Identity, KeySpace, Outcome, Tie, decide};
 use wardbell_domain::organization::Organization;
 use wardbell_domain::patient::Patient;
 use wardbell_domain::source::Source;
+use wardbell_store::candidates::{self, Candidates, Wanted};
 use wardbell_store::events::Reported;
-use wardbell_store::matches::{self, Candidates, Judged};
-use wardbell_store::{Connection, Result};
+use wardbell_store::matches::{self, Judged};
+use wardbell_store::{Connection, Result, links, patients};
 
-pub struct Probe<'a> {
+/// An event, with what it is looked up by.
+struct Probe<'a> {
     reported: &'a Reported,
-    identity: Identity,
-    keys: Vec<i64>,
+    mrn: Option<Mrn>,
+    retired_mrn: Option<Mrn>,
+    /// None for an event that alerts nobody, but may still merge two MRNs.
+    identity: Option<Identity>,
+    keys: BTreeSet<i64>,
+    customers_ids: Vec<&'a str>,
 }
 
-pub fn probes<'a>(reported: &'a [Reported], owner: &Organization) -> Vec<Probe<'a>> {
-    let probe = |reported: &'a Reported| {
-        let identity = Identity::of(&reported.event.person);
-        Probe { reported, keys: identity.keys(KeySpace::of(owner)), identity }
-    };
-    reported.iter().filter(|reported| raises_alerts(&reported.event, owner.mode)).map(probe).collect()
-}
-
-pub async fn candidates(
-    connection: &mut Connection,
-    probes: &[Probe<'_>],
-    source: &Source,
-    owner: &Organization,
-) -> Result<Candidates> {
-    let keys = probes.iter().flat_map(|probe| &probe.keys).copied().collect();
-    matches::candidates(connection, Audience::of(source, owner), keys).await
-}
-
-/// Records every verdict on a monitored patient, and returns the matches.
-pub async fn subscribers<'a>(
-    connection: &mut Connection,
-    probes: &[Probe<'a>],
-    candidates: &'a Candidates,
-) -> Result<Vec<(&'a Reported, &'a Patient)>> {
-    let known: Vec<_> = candidates
-        .patients
-        .iter()
-        .map(|patient| (patient, Identity::of(&patient.demographics.person())))
-        .collect();
-    let mut judged = Vec::new();
-    for Probe { reported, identity, keys } in probes {
-        let positions: BTreeSet<_> =
-            keys.iter().filter_map(|key| candidates.by_key.get(key)).flatten().collect();
-        let mut by_organization: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        for candidate in positions.into_iter().filter_map(|position| known.get(*position)) {
-            by_organization.entry(candidate.0.organization).or_default().push(candidate);
-        }
-        for rivals in by_organization.values() {
-            for verdict in decide(identity, &rivals.iter().map(|(_, identity)| identity).collect::<Vec<_>>())
-            {
-                let monitored = rivals
-                    .get(verdict.candidate)
-                    .filter(|(patient, _)| is_monitored(patient, reported.received_at));
-                judged.extend(monitored.map(|(patient, _)| Judged { reported, patient, verdict }));
-            }
+impl<'a> Probe<'a> {
+    fn of(reported: &'a Reported, source: &Source, owner: &Organization) -> Self {
+        let event = &reported.event;
+        let identity = raises_alerts(event, owner.mode).then(|| Identity::of(&event.person));
+        Self {
+            reported,
+            mrn: Mrn::of(owner.id, event),
+            retired_mrn: Mrn::retired_by(owner.id, event),
+            keys: identity.iter().flat_map(|identity| identity.keys_to_try(KeySpace::of(owner))).collect(),
+            customers_ids: source.settings.customers_ids(&event.person).collect(),
+            identity,
         }
     }
-    let judged = matches::record(connection, judged).await?.into_iter();
-    Ok(judged
-        .filter(|judged| judged.verdict.outcome == Outcome::Match)
-        .map(|judged| (judged.reported, judged.patient))
-        .collect())
+}
+
+/// All that a batch is judged against, loaded at once.
+pub struct Matcher<'a> {
+    source: &'a Source,
+    probes: Vec<Probe<'a>>,
+    candidates: Candidates,
+    identities: HashMap<PatientId, Identity>,
+    roster_sizes: HashMap<OrganizationId, u64>,
+}
+
+impl<'a> Matcher<'a> {
+    pub async fn load(
+        connection: &mut Connection,
+        reported: &'a [Reported],
+        source: &'a Source,
+        owner: &Organization,
+    ) -> Result<(Self, Links)> {
+        let real = reported.iter().filter(|reported| is_real(&reported.event, owner.mode));
+        let probes: Vec<_> = real.map(|reported| Probe::of(reported, source, owner)).collect();
+        let mrns: Vec<_> =
+            probes.iter().flat_map(|probe| probe.mrn.iter().chain(&probe.retired_mrn)).collect();
+        let links = links::load(connection, mrns.iter().map(|mrn| mrn.key).collect()).await?;
+        let wanted = Wanted {
+            keys: probes.iter().flat_map(|probe| &probe.keys).copied().collect(),
+            ids: mrns.iter().flat_map(|mrn| links.of(mrn)).map(|link| link.patient).collect(),
+            external_ids: probes.iter().flat_map(|probe| &probe.customers_ids).copied().collect(),
+        };
+        let candidates = candidates::find(connection, Audience::of(source, owner), wanted).await?;
+        let owners: BTreeSet<_> = candidates.patients.values().map(|patient| patient.organization).collect();
+        let roster_sizes = patients::counts(connection, &Vec::from_iter(owners)).await?;
+        let identities = candidates
+            .patients
+            .iter()
+            .map(|(id, patient)| (*id, Identity::of(&patient.demographics.person())))
+            .collect();
+        Ok((Self { source, probes, candidates, identities, roster_sizes }, links))
+    }
+
+    /// Records the verdicts and the links that they make, and returns the matches. Each event sees the links as
+    /// those before it left them.
+    pub async fn subscribers(
+        &self,
+        connection: &mut Connection,
+        mut links: Links,
+    ) -> Result<Vec<(&Reported, &Patient)>> {
+        let mut judged = Vec::new();
+        for probe in &self.probes {
+            if let Some((retired, survivor)) = probe.retired_mrn.as_ref().zip(probe.mrn.as_ref()) {
+                links.merge(retired, survivor);
+            }
+            for one in self.judge(probe, &links) {
+                if let (Outcome::Match, Some(mrn)) = (one.verdict.outcome, &probe.mrn) {
+                    links.add(Link { mrn: mrn.clone(), patient: one.patient.id, dismissed: false });
+                }
+                judged.push(one);
+            }
+        }
+        let judged = matches::record(connection, self.source, judged).await?;
+        links::save(connection, &links).await?;
+        let matched = judged.into_iter().filter(|judged| judged.verdict.outcome == Outcome::Match);
+        Ok(matched.map(|judged| (judged.reported, judged.patient)).collect())
+    }
+
+    fn judge(&self, probe: &Probe<'a>, links: &Links) -> Vec<Judged<'_>> {
+        let (reported, Some(identity)) = (probe.reported, &probe.identity) else { return Vec::new() };
+        let is_followed = |patient: &Patient| is_monitored(patient, reported.received_at);
+        let mut judged = Vec::new();
+        for (organization, mut rivals) in self.rivals(probe, links) {
+            // An old copy of a patient, left unsubscribed, must not send every alert to review.
+            let followed: Vec<_> = rivals
+                .iter()
+                .filter(|(patient, _)| is_followed(patient))
+                .map(|(_, one)| one.identity)
+                .collect();
+            rivals.retain(|(patient, one)| is_followed(patient) || !followed.contains(&one.identity));
+            let (patients, candidates): (Vec<_>, Vec<_>) = rivals.into_iter().unzip();
+            for verdict in decide(
+                identity,
+                &candidates,
+                self.roster_sizes.get(&organization).copied().unwrap_or_default(),
+            ) {
+                // A near miss is kept only where its owner may read the message.
+                let is_kept = verdict.outcome != Outcome::None || organization == self.source.organization;
+                let patient =
+                    patients.get(verdict.candidate).filter(|patient| is_kept && is_followed(patient));
+                judged.extend(patient.map(|patient| Judged { reported, patient, verdict }));
+            }
+        }
+        judged
+    }
+
+    fn rivals(
+        &self,
+        probe: &Probe<'_>,
+        links: &Links,
+    ) -> BTreeMap<OrganizationId, Vec<(&Patient, Candidate<'_>)>> {
+        let Candidates { patients, by_key, by_external_id } = &self.candidates;
+        let keyed = probe.keys.iter().filter_map(|key| by_key.get(key));
+        let named = probe.customers_ids.iter().filter_map(|id| by_external_id.get(*id));
+        let linked = probe.mrn.iter().flat_map(|mrn| links.of(mrn)).map(|link| &link.patient);
+        let mut rivals: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for id in keyed.chain(named).flatten().chain(linked).collect::<BTreeSet<_>>() {
+            let Some((patient, identity)) = patients.get(id).zip(self.identities.get(id)) else { continue };
+            let by_id = if probe.customers_ids.contains(&patient.external_id.as_str()) {
+                Tie::CustomersId
+            } else {
+                Tie::None
+            };
+            let tie = probe.mrn.as_ref().and_then(|mrn| links.tie(mrn, *id)).unwrap_or(by_id);
+            rivals.entry(patient.organization).or_default().push((patient, Candidate { identity, tie }));
+        }
+        rivals
+    }
 }

@@ -5,8 +5,6 @@ mod matching;
 use rand::seq::SliceRandom;
 use tokio_util::sync::CancellationToken;
 use wardbell_domain::clock::{Moment, SharedClock};
-use wardbell_domain::cloud_event::Alert;
-use wardbell_domain::delivery::fan_out;
 use wardbell_domain::event::Event;
 use wardbell_domain::ids::{MessageId, SourceId};
 use wardbell_domain::organization::Organization;
@@ -15,10 +13,11 @@ use wardbell_hl7::{Message, Zones};
 use wardbell_store::events::Reported;
 use wardbell_store::inbox::Waiting;
 use wardbell_store::{
-    Connection, Database, Result, Transactional, alerts, destinations, events, inbox, organizations, outbox,
+    Connection, Database, Result, Transactional, alerts, events, inbox, organizations, outbox,
 };
 
 use crate::shifts::{POLL, Shifts, pause_after};
+use matching::Matcher;
 
 const SOURCES_AT_ONCE: usize = 4;
 const MESSAGES_IN_A_BATCH: u16 = 200;
@@ -128,11 +127,10 @@ impl Batch<'_> {
 
         // A sample went to the one callback that its trigger named, and a replay must not send it to the others.
         let alerting = if self.source.kind == SourceKind::Samples { &[] } else { reported.as_slice() };
-        let probes = matching::probes(alerting, self.owner);
-        let candidates = matching::candidates(connection, &probes, self.source, self.owner).await?;
-        let matched = matching::subscribers(connection, &probes, &candidates).await?;
+        let (matcher, links) = Matcher::load(connection, alerting, self.source, self.owner).await?;
+        let matched = matcher.subscribers(connection, links).await?;
         let alerts = alerts::raise(connection, &matched, self.now).await?;
-        Ok(Outcome { rejections, deliveries: queue_deliveries(connection, &alerts).await? })
+        Ok(Outcome { rejections, deliveries: outbox::enqueue_for_subscribers(connection, &alerts).await? })
     }
 
     fn read(&self, waiting: &Waiting) -> Result<Vec<Event>, String> {
@@ -146,22 +144,4 @@ impl Batch<'_> {
         }
         Ok(events)
     }
-}
-
-async fn queue_deliveries(connection: &mut Connection, alerts: &[Alert<'_>]) -> Result<usize> {
-    if alerts.is_empty() {
-        return Ok(0);
-    }
-    let subscribers: Vec<_> = alerts.iter().map(|alert| alert.patient.organization).collect();
-    let destinations = destinations::of_subscribers(connection, &subscribers).await?;
-    let mut deliveries = Vec::new();
-    for alert in alerts {
-        let own = destinations.get(&alert.patient.organization).into_iter().flatten();
-        deliveries.extend(fan_out(
-            alert,
-            own.filter_map(|destination| Some((destination, destination.receives()?))),
-        )?);
-    }
-    outbox::enqueue(connection, &deliveries).await?;
-    Ok(deliveries.len())
 }

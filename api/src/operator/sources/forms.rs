@@ -4,6 +4,7 @@ use ipnet::IpNet;
 use poem_openapi::Object;
 use uuid::Uuid;
 use wardbell_domain::clock;
+use wardbell_domain::patient::fields;
 use wardbell_domain::source::{self, Source};
 use wardbell_hl7::charset::Charset;
 
@@ -34,6 +35,8 @@ pub struct SourceSettingsIn {
     time_zone: Optional,
     /// The character set of messages that declare none.
     charset: Optional,
+    /// The assigning authority under which PID-3 carries a customer's own id of the patient.
+    patient_id_authority: Optional,
     /// The addresses that its MLLP connections come from, as CIDR ranges. The narrowest match wins.
     peer_nets: Optional<Vec<String>>,
     /// In production, match its events against every organization with network access.
@@ -55,7 +58,13 @@ impl SourceSettingsIn {
     pub fn apply(&self, source: &mut Source, faults: &mut Faults) -> Option<Vec<IpNet>> {
         let settings = &mut source.settings;
         faults.set_or_clear("time_zone", &self.time_zone, clock::time_zone, &mut settings.time_zone);
-        faults.set_or_clear("charset", &self.charset, charset, &mut settings.charset);
+        faults.set_or_clear("charset", &self.charset, Charset::checked_label, &mut settings.charset);
+        faults.set_or_clear(
+            "patient_id_authority",
+            &self.patient_id_authority,
+            fields::label,
+            &mut settings.patient_id_authority,
+        );
         faults.set_plain("share_with_network", &self.share_with_network, &mut settings.share_with_network);
         faults.set_plain("strict_acks", &self.strict_acks, &mut settings.strict_acks);
         let fingerprint = source::certificate_fingerprint;
@@ -82,12 +91,6 @@ impl SourceSettingsIn {
     }
 }
 
-fn charset(label: &str) -> Result<String, &'static str> {
-    Charset::from_label(label)
-        .map(|_| label.to_owned())
-        .ok_or("must be a character set, such as UTF-8 or 8859/1")
-}
-
 fn nets(texts: &[String]) -> Result<Vec<IpNet>, String> {
     if texts.len() > MOST_NETS {
         return Err(format!("is over the limit of {MOST_NETS} ranges"));
@@ -107,6 +110,7 @@ pub struct SourceOut {
     disabled: bool,
     time_zone: Option<String>,
     charset: Option<String>,
+    patient_id_authority: Option<String>,
     peer_nets: Vec<String>,
     share_with_network: bool,
     strict_acks: bool,
@@ -132,6 +136,7 @@ impl SourceOut {
             disabled,
             time_zone: settings.time_zone.map(|zone| zone.to_string()),
             charset: settings.charset,
+            patient_id_authority: settings.patient_id_authority,
             peer_nets: nets.into_iter().flatten().map(|net| net.to_string()).collect(),
             share_with_network: settings.share_with_network,
             strict_acks: settings.strict_acks,

@@ -1,0 +1,68 @@
+//! The MRNs that are remembered for a patient.
+
+use poem_openapi::param::Path;
+use poem_openapi::payload::Json;
+use poem_openapi::{Object, OpenApi};
+use uuid::Uuid;
+use wardbell_domain::matching::links::Link;
+use wardbell_store::audit::Action;
+use wardbell_store::{Page, links};
+
+use crate::access::{Caller, may};
+use crate::wire::{ApiError, ApiResult, Deleted, ListOut, Tag, path_id};
+
+#[derive(Clone)]
+pub struct MrnLinks;
+
+#[derive(Object)]
+struct LinkOut {
+    id: Uuid,
+    /// The assigning authority, or the facility where the message names none.
+    issuer: String,
+    mrn: String,
+}
+
+#[OpenApi(tag = "Tag::Reviews")]
+impl MrnLinks {
+    /// List the MRNs that have matched a patient
+    #[oai(path = "/api/v1/patients/:id/links", method = "get", operation_id = "list_links")]
+    async fn list(
+        &self,
+        caller: Caller<may::Patients>,
+        id: Path<String>,
+    ) -> ApiResult<Json<ListOut<LinkOut>>> {
+        let mut connection = caller.connection().await?;
+        let patient = caller.patient(&mut connection, &id).await?;
+        let mut items = links::of_patient(&mut connection, &patient).await?;
+        // A dismissed MRN is somebody else's.
+        items.retain(|link| !link.dismissed);
+        caller.audit(&mut connection, Action::ReadLinks, &[patient.id.into()]).await?;
+        let total = items.len().try_into().unwrap_or_default();
+        let whole = Page { items, next: None::<Uuid> };
+        Ok(ListOut::reply((whole, total), |Link { mrn, .. }| LinkOut {
+            id: mrn.key,
+            issuer: mrn.issuer,
+            mrn: mrn.value,
+        }))
+    }
+
+    /// Undo a link
+    ///
+    /// The MRN's next message is judged by its demographics alone.
+    #[oai(path = "/api/v1/patients/:id/links/:link_id", method = "delete", operation_id = "delete_link")]
+    async fn delete(
+        &self,
+        caller: Caller<may::Patients>,
+        id: Path<String>,
+        link_id: Path<String>,
+    ) -> ApiResult<Json<Deleted>> {
+        let mut transaction = caller.begin().await?;
+        let patient = caller.patient(&mut transaction, &id).await?;
+        if !links::delete(&mut transaction, &patient, path_id(&link_id, "link")?).await? {
+            return Err(ApiError::not_found("link"));
+        }
+        caller.audit(&mut transaction, Action::DeleteLink, &[patient.id.into()]).await?;
+        transaction.commit().await?;
+        Ok(Deleted::reply())
+    }
+}

@@ -91,7 +91,11 @@ class Matching(unittest.TestCase):
         return recall, false
 
     def test_recall_and_false_matches(self) -> None:
-        for name, least_recall, most_false in [("households", 0.94, 2), ("febrl4", 0.96, 1), ("hard-cases", 27 / 29, 0)]:
+        for name, least_recall, most_false in [
+            ("households", 0.94, 2),
+            ("febrl4", 0.96, 1),
+            ("hard-cases", 27 / 29, 0),
+        ]:
             recall, false = self.measure(name)
             self.assertGreaterEqual(recall, least_recall, name)
             self.assertLessEqual(false, most_false, name)
@@ -110,7 +114,9 @@ class Matching(unittest.TestCase):
             service.run("import", folder / "roster.csv")
             service.send_batch("".join(template.format(**probe) for probe in probes))
             service.wait_until_processed()
-            details = [service.call(f"/api/v1/messages/{one['id']}") for one in service.call("/api/v1/messages")["items"]]
+            details = [
+                service.call(f"/api/v1/messages/{one['id']}") for one in service.call("/api/v1/messages")["items"]
+            ]
         alerted = {(one["control_id"], one["matches"][0]["patient_id"]) for one in details if one["alerts"]}
         matched = {(one["probe_id"], one["patient_id"]) for one in outcomes("hard-cases") if one["outcome"] == "match"}
         self.assertEqual(alerted, matched)

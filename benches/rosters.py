@@ -115,7 +115,9 @@ def measure(size: int, folder: Path) -> Figures:
         load_seconds = time.monotonic() - began
         assert report.startswith(f"{size} created"), report
         peak = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{service.pid}/status").read_text())
-        rounds = [time_to_process(service, messages[start : start + MESSAGES]) for start in range(0, 2 * wanted, MESSAGES)]
+        rounds = [
+            time_to_process(service, messages[start : start + MESSAGES]) for start in range(0, 2 * wanted, MESSAGES)
+        ]
         sample = members[::20]
         matched = sum(bool(service.call(f"/hl7v2/patient/{person.patient_id}")["messages"]) for person in sample)
     milliseconds = statistics.median(rounds) / MESSAGES * 1000
@@ -132,7 +134,11 @@ def main() -> None:
     small, medium, large = results
     checks = [
         ("Loading 1,000,000 rows, against 100,000", large.load_seconds / medium.load_seconds, 12),
-        ("A message against 1,000,000 rows, against 10,000", large.message_milliseconds / small.message_milliseconds, 2),
+        (
+            "A message against 1,000,000 rows, against 10,000",
+            large.message_milliseconds / small.message_milliseconds,
+            2,
+        ),
         ("Peak memory in MB", large.peak_megabytes, 300),
     ]
     for what, value, most in checks:

@@ -37,7 +37,9 @@ def write(name: str, table: dict[str, float]) -> None:
     for word, share in table.items():
         by_bits[round(-2 * math.log2(share)) / 2].append(word)
     lines = [
-        f"{bits:g} {line}\n" for bits in sorted(by_bits) for line in textwrap.wrap(" ".join(sorted(by_bits[bits])), 1000)
+        f"{bits:g} {line}\n"
+        for bits in sorted(by_bits)
+        for line in textwrap.wrap(" ".join(sorted(by_bits[bits])), 1000)
     ]
     Path(__file__).with_name(name).write_text(HEADING + "".join(lines))
 

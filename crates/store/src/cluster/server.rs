@@ -39,7 +39,7 @@ const FIXED_SETTINGS: [&str; 6] = [
 
 const FIRST_SETTINGS: &str = "
 max_connections = 200
-shared_buffers = 256MB
+shared_buffers = 512MB
 max_wal_size = 2GB
 random_page_cost = 1.1
 log_checkpoints = off

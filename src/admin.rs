@@ -126,6 +126,12 @@ struct Source {
     /// Answer just what MSH-15 and MSH-16 ask for
     #[arg(long)]
     strict_acks: Option<bool>,
+    /// Keep the room roster from its messages
+    #[arg(long)]
+    room_roster: Option<bool>,
+    /// Hold its messages for up to 60 s, so that alerts leave in the order of their events
+    #[arg(long, value_name = "N")]
+    reorder_window_seconds: Option<u32>,
 }
 
 pub async fn run(arguments: Arguments) -> Result<()> {

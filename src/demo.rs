@@ -1,13 +1,13 @@
 //! `wardbell demo`: the main job from end to end, over real sockets, as a customer and a hospital would do it.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use chrono::Utc;
-use clap::{CommandFactory, FromArgMatches};
+use clap::Parser;
 use cloudevents::AttributesReader;
 use reqwest::Method;
 use serde_json::{Value, json};
@@ -23,7 +23,7 @@ use crate::listen::Receiver;
 use crate::output::print;
 use crate::send::Link;
 use crate::serve::{Service, Settings};
-use crate::signals;
+use crate::{signals, simulate};
 
 const PATIENCE: Duration = Duration::from_secs(30);
 const FREE_PORT: &str = "127.0.0.1:0";
@@ -35,21 +35,19 @@ pub async fn run() -> Result<()> {
         .prefix("wardbell-demo-")
         .tempdir()
         .context("cannot make a temporary folder")?;
-    let settings = settings(folder.path().as_os_str())?;
+    let flags =
+        ["demo", "--http", FREE_PORT, "--mllp", FREE_PORT, "--allow-callback-net", "127.0.0.1", "--data-dir"];
+    let settings: Settings =
+        from_flags_alone(flags.map(OsStr::new).into_iter().chain([folder.path().as_os_str()]))?;
     let data_dir = settings.data_dir.clone();
     let service = Service::start(settings).await?;
     let addresses = service.addresses.context("the service does not listen")?;
     service.run_until(stop.run_until_cancelled(story(addresses, &data_dir))).await?.context("interrupted")?
 }
 
-/// The defaults, whatever the environment holds: the demo must never touch a real database.
-fn settings(folder: &OsStr) -> Result<Settings> {
-    let flags =
-        ["demo", "--http", FREE_PORT, "--mllp", FREE_PORT, "--allow-callback-net", "127.0.0.1", "--data-dir"];
-    let command = Settings::command().mut_args(|flag| flag.env(None));
-    Ok(Settings::from_arg_matches(
-        &command.try_get_matches_from(flags.map(OsStr::new).into_iter().chain([folder]))?,
-    )?)
+/// Whatever the environment holds: the demo must never touch a real database.
+fn from_flags_alone<T: Parser>(flags: impl IntoIterator<Item: Into<OsString> + Clone>) -> Result<T> {
+    Ok(T::from_arg_matches(&T::command().mut_args(|flag| flag.env(None)).try_get_matches_from(flags)?)?)
 }
 
 async fn story(addresses: Addresses, data_dir: &DataDir) -> Result<()> {
@@ -89,7 +87,39 @@ async fn story(addresses: Addresses, data_dir: &DataDir) -> Result<()> {
         &samples::event(Trigger::Discharge, "0048213", &patient, Some(&admission), Utc::now()),
     )
     .await?;
-    Ok(print("\nTwo messages, two signed alerts. To keep a service running: wardbell serve")?)
+    census_of_a_simulated_day(&cast.customer, addresses).await?;
+    Ok(print("\nTo keep a service running: wardbell serve")?)
+}
+
+async fn census_of_a_simulated_day(client: &Client, addresses: Addresses) -> Result<()> {
+    let to = addresses.mllp.to_string();
+    let flags = ["simulate", "--to", &to, "--beds", "60", "--days", "1", "--shuffle", "--resend", "10"];
+    let outcome = simulate::simulate(&from_flags_alone(flags)?).await?;
+    print("")?;
+    step(
+        "hospital",
+        format!("sends a simulated day: {} messages, shuffled, and some of them twice", outcome.messages),
+    )?;
+    let processed = async {
+        while client.get("/api/v1/messages?status=received").await?["total"] != 0 {
+            tokio::time::sleep(Duration::from_millis(20)).await;
+        }
+        client.get("/api/v1/facilities/GENERAL/census").await
+    };
+    let (census, (total, emergency)) = (
+        tokio::time::timeout(PATIENCE, processed).await.context("processing did not end")??,
+        outcome.totals(),
+    );
+    ensure!(
+        census["total"] == total && census["emergency"] == emergency,
+        "the census is not the simulator's"
+    );
+    step(
+        "hospital",
+        format!(
+            "reads its census, which is right: {total} inpatients, and {emergency} in the emergency department"
+        ),
+    )
 }
 
 struct Cast {

@@ -15,6 +15,7 @@ mod roster_flags;
 mod send;
 mod serve;
 mod signals;
+mod simulate;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
@@ -50,6 +51,8 @@ enum Command {
     Match(match_files::Arguments),
     /// Load a roster through the API, and subscribe everybody on it
     Import(import::Arguments),
+    /// Send a seeded, invented hospital's feed over MLLP
+    Simulate(simulate::Arguments),
     /// Create, list and change organizations, clients and sources
     Admin(Box<admin::Arguments>),
 }
@@ -81,6 +84,7 @@ async fn run(command: Command) -> Result<()> {
         Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Match(arguments) => match_files::run(arguments),
         Command::Import(arguments) => import::run(arguments).await,
+        Command::Simulate(arguments) => simulate::run(arguments).await,
         Command::Admin(arguments) => admin::run(*arguments).await,
     }
 }

@@ -98,7 +98,7 @@ async fn a_resend_or_a_replay_makes_no_second_alert_but_a_reused_control_id_does
     let admit = Adt::new("A01");
     app.report(&admit).await;
     app.report(&admit).await;
-    app.report(&admit.clone().with("MSH-7", "20260401120000")).await;
+    app.report(&admit.clone().with("MSH-7", "20260401120000").with("PV1-19", "V1  ")).await;
     let replay = format!("/api/v1/messages/{}/replay", text(&app.customer.newest_message().await["id"]));
     assert_eq!(app.customer.post_bytes(&replay, "").await.ok()["status"], "received");
     app.report(&Adt::new("A03").with("MSH-10", admit.control_id())).await;
@@ -154,6 +154,10 @@ async fn a_subscriber_never_gets_a_second_patient_along_with_its_own() {
     assert!(
         fetched.contains("TERVANE") && !fetched.contains("OKONKWO") && !fetched.contains("F32.9"),
         "{fetched}"
+    );
+    app.report(&Adt::new("A08").and("MRG|7700451||||||OKONKWO^DELPHINE")).await;
+    assert!(
+        !app.customer.hl7(&callback.request(2).await.json()["data"]["message_id"]).await.contains("OKONKWO")
     );
 }
 

@@ -37,6 +37,7 @@ async fn a_bad_message_is_refused_with_its_cause_and_the_connection_lives_on() {
         ("not HL7 at all".into(), "MSH"),
         (Adt::new("A01").without("MSH").to_string(), "MSH"),
         (Adt::new("A01").with("MSH-9", "").to_string(), "MSH-9"),
+        (format!("{}{}", Adt::new("A01").to_string().trim_end(), Adt::new("A03")), "run together"),
         (Adt::new("A01").and(&format!("OBX|1|TX|||{}", "x".repeat(3000))).to_string(), "2048 bytes"),
         (Adt::new("A01").and(&format!("OBX|1|TX|||{}", "x".repeat(200_000))).to_string(), "65536 bytes"),
     ] {

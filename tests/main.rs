@@ -5,6 +5,7 @@
 mod access;
 mod alerts;
 mod callbacks;
+mod census;
 mod commands;
 mod delivery;
 mod faults;
@@ -15,6 +16,7 @@ mod message_log;
 mod openapi;
 mod operator;
 mod patients;
+mod room_roster;
 mod rosters;
 mod sandbox;
 mod subscriptions;

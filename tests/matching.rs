@@ -71,7 +71,15 @@ async fn a_dismissed_mrn_is_not_asked_about_again() {
     app.report(&ines("A03").with("PID-3", "55")).await;
     assert_eq!(app.customer.get(REVIEWS).await.ok()["total"], 0);
     assert_eq!(app.customer.get("/api/v1/patients/m-1/links").await.ok()["items"], json!([]));
+    app.report(&ines("A08").with("PID-3", "")).await;
+    let review = app.customer.get(REVIEWS).await.ok()["items"][0].clone();
+    settle(&app.customer, REVIEWS, &review, "dismiss").await.ok();
+    app.customer
+        .post_bytes(&format!("/api/v1/messages/{}/replay", text(&review["message_id"])), "")
+        .await
+        .ok();
     app.report(&Adt::new("A04")).await;
+    assert_eq!(app.customer.get(REVIEWS).await.ok()["total"], 0);
     assert_eq!(app.customer.alerts_of("m-1").await, json!(["A04"]));
 }
 
@@ -79,7 +87,7 @@ async fn a_dismissed_mrn_is_not_asked_about_again() {
 async fn two_patients_that_fit_are_both_for_review_unless_one_is_an_unsubscribed_copy() {
     let app = App::start().await;
     app.customer.follow(json!({})).await;
-    app.customer.follow(json!({"patient_id": "m-2"})).await;
+    app.customer.follow(json!({"patient_id": "m-2", "telephone": "419-555-0117"})).await;
     app.report(&Adt::new("A01")).await;
     let reviews = app.customer.get(REVIEWS).await.ok()["items"].clone();
     assert_eq!(column(&reviews, "patient_id"), json!(["m-1", "m-2"]));

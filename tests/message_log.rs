@@ -49,7 +49,7 @@ async fn a_message_shows_what_was_read_and_what_came_of_it() {
     let message = app.customer.newest_message().await;
     assert_eq!(message["raw"], admit.to_string());
     assert_eq!(message["events"][0]["person"]["names"][0]["family"], "TERVANE");
-    assert_eq!(column(&message["visit"]["events"], "trigger"), json!(["A01", "A03"]));
+    assert_eq!(column(&message["visit"]["history"], "state"), json!(["admitted", "discharged"]));
     assert_eq!(column(&message["matches"], "outcome"), json!(["match"]));
     assert_eq!(column(&message["deliveries"], "status"), json!(["succeeded"]));
 }

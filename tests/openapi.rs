@@ -15,6 +15,11 @@ fn operations(document: &Value) -> Vec<(String, String, Value)> {
     paths.iter().flat_map(of_path).collect()
 }
 
+fn shows_only_counts(method: &str, path: &str) -> bool {
+    let endings = ["/census", "/facilities", "/facilities/{code}", "/units", "/rooms", "/beds", "/midnights"];
+    method == "GET" && endings.iter().any(|ending| path.ends_with(ending))
+}
+
 #[tokio::test]
 async fn every_route_turns_away_the_wrong_kind_of_token_and_a_viewer() {
     let app = App::start().await;
@@ -33,7 +38,7 @@ async fn every_route_turns_away_the_wrong_kind_of_token_and_a_viewer() {
         for (kind, caller) in &tokens {
             let expected = match (scheme.contains_key(*kind), *kind) {
                 (false, _) => 401,
-                (true, "client") => 403,
+                (true, "client") if !shows_only_counts(&method, &path) => 403,
                 (true, _) => continue,
             };
             let reply =

@@ -94,6 +94,17 @@ async fn a_replace_drops_the_missing_but_nobody_whose_row_is_bad() {
 }
 
 #[tokio::test]
+async fn a_mangled_row_keeps_its_patient_and_an_ignored_value_erases_nothing() {
+    let app = App::start().await;
+    import(&app.customer, "", &roster(1..=5)).await;
+    let rows = "\"p1,Given1,Family1,1961-04-23\"\np2;Given2;Family2;1961-04-23\nGiven3,Family3,1961-04-23\np4,Given4,Family4,1961-04-23,4360x,\np5,Given5,Family5,1961-04-23\n";
+    assert_eq!(
+        counts(&import(&app.customer, "mode=replace", &format!("{HEADER}{rows}")).await),
+        [0, 0, 2, 0]
+    );
+}
+
+#[tokio::test]
 async fn a_replace_that_drops_over_half_changes_nothing_without_force() {
     let app = App::start().await;
     import(&app.customer, "", &roster(1..=4)).await;

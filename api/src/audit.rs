@@ -25,6 +25,10 @@ struct AuditEntryOut {
     particle_patient_id: Option<Uuid>,
     #[oai(nullable)]
     message_id: Option<Uuid>,
+    #[oai(nullable)]
+    visit_id: Option<Uuid>,
+    #[oai(nullable)]
+    mrn: Option<String>,
 }
 
 #[OpenApi(tag = "Tag::Audit")]
@@ -62,9 +66,8 @@ async fn entries(
     cursor: &Optional,
     limit: &Optional,
 ) -> ApiResult<Json<ListOut<AuditEntryOut>>> {
-    let mut faults = Faults::default();
-    let asked = (faults.id("particle_patient_id", patient), faults.page(cursor, limit));
-    let (patient, page) = faults.finish(Some(asked))?;
+    let (patient, page) =
+        Faults::only(|faults| (faults.id("particle_patient_id", patient), faults.page(cursor, limit)))?;
     let entries = audit::list(&mut *api.database.connection().await?, log, patient, page).await?;
     Ok(ListOut::reply(entries, |entry| AuditEntryOut {
         time: wire_time(entry.at),
@@ -72,5 +75,7 @@ async fn entries(
         client_id: entry.actor_id,
         particle_patient_id: entry.patient_id,
         message_id: entry.message_id,
+        visit_id: entry.visit_id,
+        mrn: entry.mrn,
     }))
 }

@@ -3,6 +3,7 @@
 mod access;
 mod audit;
 mod callbacks;
+mod census;
 mod health;
 mod http;
 mod intake;

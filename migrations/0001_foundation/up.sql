@@ -157,10 +157,15 @@ CREATE TABLE events (
     organization_id uuid NOT NULL,
     source_id uuid NOT NULL,
     visit_key uuid NOT NULL,
+    -- False for samples, for training in production, and for what is about a person and no visit.
+    in_a_visit boolean NOT NULL,
+    -- For a merge, the keys of its two MRNs.
+    merged_mrns uuid[],
     body jsonb NOT NULL,
     PRIMARY KEY (message_id, ordinal)
 );
-CREATE INDEX events_by_visit ON events (visit_key);
+CREATE INDEX events_by_visit ON events (organization_id, visit_key);
+CREATE INDEX events_by_merged_mrn ON events USING gin (merged_mrns) WITH (fastupdate = off) WHERE merged_mrns IS NOT NULL;
 
 CREATE TABLE matches (
     message_id uuid NOT NULL,
@@ -174,6 +179,7 @@ CREATE TABLE matches (
     id uuid NOT NULL,
     -- While it waits for review: the organization whose queue it is in, or the nil UUID for the operator's.
     reviewer_id uuid,
+    reviewed boolean NOT NULL DEFAULT false,
     PRIMARY KEY (message_id, ordinal, patient_id)
 );
 CREATE INDEX matches_by_patient ON matches (patient_id);
@@ -259,6 +265,8 @@ CREATE TABLE audit_log (
     action text NOT NULL,
     patient_id uuid,
     message_id uuid,
+    visit_id uuid,
+    mrn text,
     at timestamptz NOT NULL,
     PRIMARY KEY (organization_id, id)
 );

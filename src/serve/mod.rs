@@ -18,7 +18,7 @@ use wardbell_api::Api;
 use wardbell_domain::clock::SharedClock;
 use wardbell_store::Database;
 use wardbell_store::cluster::PrivateCluster;
-use wardbell_worker::Worker;
+use wardbell_worker::{Worker, WorkerSettings};
 
 use crate::clock::SystemClock;
 use crate::data_dir::Addresses;
@@ -64,11 +64,11 @@ impl Service {
         let clock: SharedClock = Arc::new(SystemClock { offset_file: settings.clock_offset_file });
         let (mut parts, stop, limits) = (JoinSet::new(), CancellationToken::new(), settings.limits.limits());
         if settings.role != Role::Api {
+            let (delivery, chores) = (settings.delivery.settings(), settings.chores.settings());
             let worker = Worker::new(
                 database.clone(),
                 clock.clone(),
-                settings.delivery.settings(),
-                limits.roster_bytes,
+                WorkerSettings { delivery, chores, most_roster_bytes: limits.roster_bytes },
             );
             let working =
                 worker.context("cannot set up the client that delivers webhooks")?.run(stop.clone());

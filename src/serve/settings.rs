@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use chrono::TimeDelta;
 use clap::{Args, Parser, ValueEnum};
 use humantime::parse_duration;
 use ipnet::IpNet;
@@ -11,7 +12,7 @@ use wardbell_api::Limits;
 use wardbell_domain::address_guard::AddressGuard;
 use wardbell_domain::delivery::RetryPolicy;
 use wardbell_domain::source;
-use wardbell_worker::DeliverySettings;
+use wardbell_worker::{ChoreSettings, DeliverySettings};
 
 use crate::data_dir::DataDir;
 
@@ -50,6 +51,8 @@ pub struct Settings {
     pub clock_offset_file: Option<PathBuf>,
     #[command(flatten)]
     pub delivery: Delivery,
+    #[command(flatten)]
+    pub chores: Chores,
     #[command(flatten)]
     pub limits: LimitFlags,
 }
@@ -90,6 +93,27 @@ impl Delivery {
             timeout: self.delivery_timeout,
             most_reply_bytes: self.max_reply_size,
         }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Chores")]
+pub struct Chores {
+    /// How long a raw message is kept
+    #[arg(long, env = "WARDBELL_KEEP_MESSAGES", value_name = "TIME", default_value = "30d", value_parser = period)]
+    keep_messages: TimeDelta,
+    /// How long after its last event an emergency or outpatient visit is closed
+    #[arg(long, env = "WARDBELL_CLOSE_VISITS_AFTER", value_name = "TIME", default_value = "72h", value_parser = period)]
+    close_visits_after: TimeDelta,
+    /// How often the census is checked against its events
+    #[arg(long, env = "WARDBELL_CHECK_CENSUS_EVERY", value_name = "TIME", default_value = "24h", value_parser = period)]
+    check_census_every: TimeDelta,
+}
+
+impl Chores {
+    pub fn settings(&self) -> ChoreSettings {
+        let Self { keep_messages, close_visits_after, check_census_every } = *self;
+        ChoreSettings { keep_messages, close_visits_after, check_census_every }
     }
 }
 
@@ -161,6 +185,14 @@ pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
     text.replacen("localhost:", "127.0.0.1:", 1)
         .parse()
         .map_err(|_| "must be an IP address and a port, such as 127.0.0.1:8080")
+}
+
+fn period(text: &str) -> Result<TimeDelta, &'static str> {
+    let period = parse_duration(text).ok().and_then(|period| TimeDelta::from_std(period).ok());
+    let bounds = TimeDelta::seconds(1)..=TimeDelta::days(36_525);
+    period
+        .filter(|period| bounds.contains(period))
+        .ok_or("must be from a second to a century, such as 72h or 30d")
 }
 
 fn size(text: &str) -> Result<usize, &'static str> {

@@ -33,7 +33,7 @@ macro_rules! needs {
     };
 }
 
-needs!(Patients, Subscriptions, Alerts, Destinations, Messages, Reviews, Audit);
+needs!(Patients, Subscriptions, Alerts, Destinations, Messages, Reviews, Counts, Beds, Facilities, Audit);
 
 pub struct Caller<N> {
     pub api: Arc<Api>,

@@ -92,9 +92,9 @@ impl Deliveries {
         status: Query<Optional>,
         #[oai(name = "continuation_token")] token: Query<Optional>,
     ) -> ApiResult<Json<DeliveriesOut>> {
-        let mut faults = Faults::default();
-        let asked = (faults.check("status", &status, str::parse), faults.continuation(&token));
-        let (status, request) = faults.finish(Some(asked))?;
+        let (status, request) = Faults::only(|faults| {
+            (faults.check("status", &status, str::parse), faults.continuation(&token))
+        })?;
         let mut connection = caller.connection().await?;
         let destination = find(&caller, &mut connection, &nid).await?;
         let page = deliveries::list(&mut connection, &destination, status, request).await?;

@@ -22,7 +22,7 @@ use crate::access::Login;
 use crate::audit::AuditLog;
 use crate::health::Health;
 use crate::wire::ApiError;
-use crate::{Api, callbacks, intake, messages, operator, patients, reviews, rosters, sandbox};
+use crate::{Api, callbacks, census, intake, messages, operator, patients, reviews, rosters, sandbox};
 use document::WithExamples;
 use versions::BothVersions;
 
@@ -37,7 +37,7 @@ impl Api {
     ) -> io::Result<()> {
         let customers =
             (Login, BothVersions(patients::ROUTES), callbacks::ROUTES, BothVersions(sandbox::Sandbox));
-        let hospitals = (intake::HttpIntake, messages::MessageLog);
+        let hospitals = (intake::HttpIntake, messages::MessageLog, census::ROUTES);
         let routes = WithExamples((
             customers,
             hospitals,

@@ -1,39 +1,64 @@
 //! `POST /api/v1/messages`.
 
 use poem::Request;
-use poem::http::StatusCode;
-use poem_openapi::OpenApi;
-use poem_openapi::payload::{Binary, Response};
+use poem_openapi::param::Header;
+use poem_openapi::payload::{Binary, Json};
+use poem_openapi::{ApiResponse, Object, OpenApi};
 use wardbell_hl7::ack;
 use wardbell_hl7::splitting::Wrapping;
 
 use super::NotStored;
 use super::submission::Submission;
 use crate::access::Sender;
-use crate::wire::{ApiError, ApiResult, Chunks, MediaType, RawBody, Tag};
+use crate::wire::{ApiError, ApiResult, Chunks, Faults, MediaType, Optional, RawBody, Tag};
 
 pub struct HttpIntake;
 
+#[derive(ApiResponse)]
+enum Taken {
+    /// The acknowledgement.
+    #[oai(status = 200)]
+    Hl7(Binary<Vec<u8>>, #[oai(header = "Content-Type")] String),
+    /// It is stored. The message log shows what became of it.
+    #[oai(status = 202)]
+    Json(Json<StoredOut>),
+}
+
+#[derive(Object)]
+struct StoredOut {
+    id: uuid::Uuid,
+}
+
 #[OpenApi(tag = "Tag::Messages")]
 impl HttpIntake {
-    /// Send HL7 v2
+    /// Send HL7 v2 or JSON ADT
     ///
-    /// The body is one message or a batch, with any content type but JSON. The reply is the acknowledgement, or
-    /// a batch of them, and has status 200 even when it is negative. After a 503, send again.
+    /// HL7 is one message or a batch, with any content type but JSON. The reply is the acknowledgement, or a batch
+    /// of them, and has status 200 even when it is negative.
+    ///
+    /// `application/json` is one event, with the fields `event`, `mrn`, `prior_mrn`, `family_name`, `given_name`,
+    /// `dob`, `sex`, `language`, `facility`, `room` and `hl7`. It is stored and answered 202.
+    ///
+    /// After a 503, send again.
     #[oai(path = "/api/v1/messages", method = "post", operation_id = "send_message")]
     async fn send(
         &self,
         sender: Sender,
         request: &Request,
+        /// For JSON: equal bodies under one key are one message.
+        #[oai(name = "Idempotency-Key")]
+        key: Header<Optional>,
         body: RawBody,
-    ) -> ApiResult<Response<Binary<Vec<u8>>>> {
+    ) -> ApiResult<Taken> {
         let Sender { api, source } = sender;
         let media_type = MediaType::of(request);
         if media_type.is_json() {
-            return Err(ApiError::new(
-                StatusCode::UNSUPPORTED_MEDIA_TYPE,
-                "JSON is not supported here: send HL7 v2",
-            ));
+            let bytes = Chunks::open(request, body.0, api.limits.json_bytes as u64, api.limits.silence)?
+                .whole()
+                .await?;
+            let key = Faults::only(|faults| faults.take("Idempotency-Key", &key))?;
+            let id = super::json::take(&api, &source, &bytes, key.map(String::as_str)).await?;
+            return Ok(Taken::Json(Json(StoredOut { id: id.0 })));
         }
         let mut chunks = Chunks::open(request, body.0, api.limits.batch_bytes, api.limits.silence)?;
         let mut submission = Submission::new(api.clone(), source, media_type.charset);
@@ -48,7 +73,7 @@ impl HttpIntake {
             Err(several) => ack::batch(&Wrapping::default(), &several, api.clock.now()),
         };
         let content_type = format!("x-application/hl7-v2+er7; charset={}", finished.charset.name());
-        Ok(Response::new(Binary(reply)).header("content-type", content_type))
+        Ok(Taken::Hl7(Binary(reply), content_type))
     }
 }
 

@@ -3,6 +3,7 @@
 mod budget;
 mod commits;
 mod http;
+mod json;
 mod mllp;
 mod submission;
 

@@ -5,13 +5,13 @@ use serde_json::Value;
 use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
 use wardbell_domain::ids::{MessageId, OrganizationId};
-use wardbell_domain::visit::VisitKey;
 use wardbell_hl7::charset::Charset;
 use wardbell_store::audit::Subject;
-use wardbell_store::{Connection, alerts, deliveries, events, matches, messages};
+use wardbell_store::{Connection, alerts, deliveries, events, matches, messages, visits};
 
 use super::MessageOut;
 use crate::callbacks::DeliveryOut;
+use crate::census::VisitOut;
 use crate::wire::{ApiError, ApiResult};
 
 /// Matches, alerts and deliveries are the caller's own: a hospital does not learn who follows its patients.
@@ -29,20 +29,6 @@ pub struct MessageDetailOut {
     matches: Vec<MatchOut>,
     alerts: Vec<AlertOut>,
     deliveries: Vec<DeliveryOut>,
-}
-
-#[derive(Object)]
-struct VisitOut {
-    id: Uuid,
-    /// In the order that they happened.
-    events: Vec<VisitEventOut>,
-}
-
-#[derive(Object)]
-struct VisitEventOut {
-    message_id: Uuid,
-    trigger: String,
-    occurred_at: String,
 }
 
 #[derive(Object)]
@@ -73,7 +59,9 @@ impl MessageDetailOut {
             .ok_or_else(|| ApiError::not_found("message"))?;
         let read = events::of_message(connection, organization, id).await?;
         let visit = match read.first() {
-            Some((key, _)) => Some(VisitOut::load(connection, organization, *key).await?),
+            Some((stream, event)) => {
+                visits::of_event(connection, organization, *stream, event).await?.map(VisitOut::from)
+            }
             None => None,
         };
         let matches =
@@ -114,25 +102,7 @@ impl MessageDetailOut {
         let patients = self.matches.iter().map(|found| Some(found.particle_patient_id.into()));
         patients
             .chain(self.matches.is_empty().then_some(None))
-            .map(|patient| Subject { patient, message })
+            .map(|patient| Subject { patient, message, ..Subject::default() })
             .collect()
-    }
-}
-
-impl VisitOut {
-    async fn load(
-        connection: &mut Connection,
-        organization: OrganizationId,
-        key: VisitKey,
-    ) -> ApiResult<Self> {
-        let events =
-            events::of_visit(connection, organization, key).await?.into_iter().map(|(message, event)| {
-                VisitEventOut {
-                    message_id: message.0,
-                    trigger: event.trigger.to_string(),
-                    occurred_at: wire_time(event.occurred_at),
-                }
-            });
-        Ok(Self { id: key.0, events: events.collect() })
     }
 }

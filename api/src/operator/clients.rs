@@ -84,9 +84,9 @@ impl Clients {
         cursor: Query<Optional>,
         limit: Query<Optional>,
     ) -> ApiResult<Json<ListOut<ClientOut>>> {
-        let mut faults = Faults::default();
-        let asked = (faults.id("organization_id", &organization_id), faults.page(&cursor, &limit));
-        let (organization, request) = faults.finish(Some(asked))?;
+        let (organization, request) = Faults::only(|faults| {
+            (faults.id("organization_id", &organization_id), faults.page(&cursor, &limit))
+        })?;
         let found =
             clients::list(&mut *operator.api.database.connection().await?, organization, request).await?;
         Ok(ListOut::reply(found, |client| ClientOut::of(client, None)))

@@ -146,9 +146,7 @@ impl Organizations {
         cursor: Query<Optional>,
         limit: Query<Optional>,
     ) -> ApiResult<Json<ListOut<OrganizationOut>>> {
-        let mut faults = Faults::default();
-        let request = faults.page(&cursor, &limit);
-        let request = faults.finish(Some(request))?;
+        let request = Faults::only_page(&cursor, &limit)?;
         let found = organizations::list(&mut *operator.api.database.connection().await?, request).await?;
         Ok(ListOut::reply(found, OrganizationOut::from))
     }

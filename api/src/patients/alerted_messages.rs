@@ -72,9 +72,7 @@ impl AlertedMessages {
         id: Path<String>,
         #[oai(name = "continuation_token")] token: Query<Optional>,
     ) -> ApiResult<Json<AlertedMessagesOut>> {
-        let mut faults = Faults::default();
-        let request = faults.continuation(&token);
-        let request = faults.finish(Some(request))?;
+        let request = Faults::only(|faults| faults.continuation(&token))?;
         let mut connection = caller.connection().await?;
         let patient = caller.patient(&mut connection, &id).await?;
         let page = alerts::of_patient(&mut connection, &patient, request).await?;
@@ -100,12 +98,12 @@ async fn wrapped_message(caller: &Caller<may::Alerts>, id: &str) -> ApiResult<Pl
         .audit(
             &mut connection,
             Action::ReadMessage,
-            &[Subject { patient: Some(alerted.patient), message: Some(id) }],
+            &[Subject { patient: Some(alerted.patient), ..id.into() }],
         )
         .await?;
     let text = match Message::from_storage(&alerted.raw.body, &alerted.raw.charset) {
         Ok(message) if !events::names_several_patients(&message) => message.standard_text(),
-        // The subscriber follows one of them, so it gets a message about that one alone.
+        // It came as JSON, or it names somebody whom the subscriber does not follow.
         _ => writing::message(&alerted.event),
     };
     Ok(PlainText(BASE64.encode(serde_json::json!({ "hl7Message": text }).to_string())))

@@ -6,7 +6,7 @@ use poem_openapi::{Object, OpenApi};
 use uuid::Uuid;
 use wardbell_domain::matching::links::Link;
 use wardbell_store::audit::Action;
-use wardbell_store::{Page, links};
+use wardbell_store::links;
 
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Deleted, ListOut, Tag, path_id};
@@ -17,7 +17,7 @@ pub struct MrnLinks;
 #[derive(Object)]
 struct LinkOut {
     id: Uuid,
-    /// The assigning authority, or the facility where the message names none.
+    /// The assigning authority, if the message named one.
     issuer: String,
     mrn: String,
 }
@@ -37,13 +37,11 @@ impl MrnLinks {
         // A dismissed MRN is somebody else's.
         items.retain(|link| !link.dismissed);
         caller.audit(&mut connection, Action::ReadLinks, &[patient.id.into()]).await?;
-        let total = items.len().try_into().unwrap_or_default();
-        let whole = Page { items, next: None::<Uuid> };
-        Ok(ListOut::reply((whole, total), |Link { mrn, .. }| LinkOut {
+        Ok(ListOut::whole(items.into_iter().map(|Link { mrn, .. }| LinkOut {
             id: mrn.key,
             issuer: mrn.issuer,
             mrn: mrn.value,
-        }))
+        })))
     }
 
     /// Undo a link

@@ -49,9 +49,7 @@ impl Records {
         caller: Caller<may::Patients>,
         #[oai(name = "continuation_token")] token: Query<Optional>,
     ) -> ApiResult<Json<PatientsOut>> {
-        let mut faults = Faults::default();
-        let request = faults.continuation(&token);
-        let request = faults.finish(Some(request))?;
+        let request = Faults::only(|faults| faults.continuation(&token))?;
         let mut connection = caller.connection().await?;
         let page = patients::list(&mut connection, caller.organization.id, request).await?;
         caller.audit(&mut connection, Action::ListPatients, &subjects(&page.items)).await?;

@@ -81,9 +81,9 @@ impl Transitions {
         /// Selects the one row with this `transition_id`.
         resource_id: Query<Optional>,
     ) -> ApiResult<Json<TransitionsOut>> {
-        let mut faults = Faults::default();
-        let asked = (faults.take("resource_type", &resource_type), faults.take("resource_id", &resource_id));
-        let (kind, wanted) = faults.finish(Some(asked))?;
+        let (kind, wanted) = Faults::only(|faults| {
+            (faults.take("resource_type", &resource_type), faults.take("resource_id", &resource_id))
+        })?;
         let mut connection = caller.connection().await?;
         let patient = caller.patient(&mut connection, &id).await?;
         let mut rows =

@@ -88,9 +88,7 @@ impl From<Review> for ReviewOut {
 
 impl Desk {
     pub async fn list(self, cursor: &Optional, limit: &Optional) -> ApiResult<Json<ListOut<ReviewOut>>> {
-        let mut faults = Faults::default();
-        let request = faults.page(cursor, limit);
-        let request = faults.finish(Some(request))?;
+        let request = Faults::only_page(cursor, limit)?;
         let mut transaction = self.api.database.begin().await?;
         let found = reviews::list(&mut transaction, self.reviewer, request).await?;
         for review in &found.0.items {
@@ -157,7 +155,7 @@ impl Desk {
             Reviewer::Organization(own) => own,
             Reviewer::Operator => audit::OPERATORS_LOG,
         };
-        let subject = Subject { patient: Some(review.patient.id), message: Some(review.reported.message) };
+        let subject = Subject { patient: Some(review.patient.id), ..review.reported.message.into() };
         Ok(audit::record(connection, log, self.client, action, &[subject], self.api.clock.now()).await?)
     }
 }

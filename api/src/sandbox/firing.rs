@@ -38,7 +38,7 @@ pub async fn fire(caller: &Developer, either_id: &str, sample: Sample) -> ApiRes
         filed(&source, &Message::parse(&body, Charset::UTF8).map_err(ApiError::internal)?, body, now);
     messages::add_processed(&mut transaction, &message).await?;
     let reported: Vec<_> = Reported::all(&source, message.id, now, vec![event]).collect();
-    events::record(&mut transaction, &source, &reported).await?;
+    events::record(&mut transaction, source.organization, source.id, &reported, |_| false).await?;
 
     let destination = destination(caller, &mut transaction, &sample).await?;
     let matched: Vec<_> = reported.iter().map(|reported| (reported, &patient)).collect();

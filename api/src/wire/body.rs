@@ -60,6 +60,14 @@ impl Chunks {
         Ok(Self { stream: body.into_bytes_stream().boxed(), room: limit, limit, silence })
     }
 
+    pub async fn whole(mut self) -> ApiResult<Vec<u8>> {
+        let mut bytes = Vec::new();
+        while let Some(chunk) = self.next().await? {
+            bytes.extend_from_slice(&chunk);
+        }
+        Ok(bytes)
+    }
+
     pub async fn next(&mut self) -> ApiResult<Option<Bytes>> {
         let stalled = |_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "the body stopped coming");
         let chunk = tokio::time::timeout(self.silence, self.stream.next()).await.map_err(stalled)?;
@@ -122,17 +130,14 @@ impl<'a, T: ParseFromJSON> ApiExtractor<'a> for JsonBody<T> {
         _: ExtractParamOptions<()>,
     ) -> poem::Result<Self> {
         let limits = Api::of(request)?.limits;
-        let mut chunks = Chunks::open(request, body.take()?, limits.json_bytes as u64, limits.silence)?;
-        let mut bytes = Vec::new();
-        while let Some(chunk) = chunks.next().await? {
-            bytes.extend_from_slice(&chunk);
-        }
-        let object = T::parse_from_json(Some(parse(&bytes, &limits)?));
+        let bytes =
+            Chunks::open(request, body.take()?, limits.json_bytes as u64, limits.silence)?.whole().await?;
+        let object = T::parse_from_json(Some(parse_json(&bytes, &limits)?));
         Ok(Self(object.map_err(|_| ApiError::invalid("body", "must be a JSON object"))?))
     }
 }
 
-fn parse(bytes: &[u8], limits: &Limits) -> ApiResult<Value> {
+pub fn parse_json(bytes: &[u8], limits: &Limits) -> ApiResult<Value> {
     let bytes = bytes.strip_prefix(UTF8_BOM).unwrap_or(bytes).trim_ascii();
     let too_deep =
         || ApiError::invalid("body", format!("is nested deeper than the limit of {}", limits.json_depth));

@@ -5,6 +5,7 @@ use std::convert::Infallible;
 use std::fmt::Display;
 
 use wardbell_domain::clock::Moment;
+use wardbell_domain::visit::LONGEST_CODE;
 
 use super::error::Fault;
 use super::field::Field;
@@ -111,6 +112,20 @@ impl Faults {
         field: &Field<String, REQUIRED>,
     ) -> Option<Moment> {
         self.check(name, field, wardbell_domain::clock::from_wire)
+    }
+
+    /// A code of a facility, a unit or a room, from a path.
+    pub fn place_code(&mut self, name: &str, code: &str) {
+        if code.contains('\0') || code.chars().count() > LONGEST_CODE {
+            self.add(name, format!("must be at most {LONGEST_CODE} characters, with no NUL"));
+        }
+    }
+
+    /// Checks a request that has only what `check` reads.
+    pub fn only<T>(check: impl FnOnce(&mut Self) -> T) -> ApiResult<T> {
+        let mut faults = Self::default();
+        let checked = check(&mut faults);
+        faults.finish(Some(checked))
     }
 
     /// `built` is made of the checked fields, so it is none only if one of them was at fault.

@@ -50,6 +50,9 @@ fn fits(schema: &MetaSchemaRef, value: &Value) -> bool {
     let MetaSchemaRef::Inline(schema) = schema else { return value.is_object() };
     match (schema.ty, value, &schema.items) {
         ("array", Value::Array(values), Some(item)) => values.iter().all(|value| fits(item, value)),
+        ("object", Value::Object(fields), _) => {
+            fields.iter().all(|(name, value)| !name.contains('\0') && value.is_string() && !holds_nul(value))
+        }
         ("integer", value, _) => value.is_u64(),
         ("string", Value::String(_), _) | ("boolean", Value::Bool(_), _) | ("", ..) => true,
         _ => false,
@@ -61,6 +64,7 @@ fn wanted(schema: &MetaSchemaRef) -> String {
     match (schema.ty, &schema.items) {
         (_, Some(item)) => format!("an array, each item {}", wanted(item)),
         ("integer", _) => format!("a whole number from 0 to {}", u32::MAX),
+        ("object", _) => "an object whose values are strings".into(),
         ("boolean", _) => "true or false".into(),
         _ => "a string".into(),
     }

@@ -6,7 +6,7 @@ mod faults;
 mod field;
 mod paging;
 
-pub use body::{Chunks, JsonBody, MediaType, RawBody, declared_length};
+pub use body::{Chunks, JsonBody, MediaType, RawBody, declared_length, parse_json};
 pub use error::{ApiError, ApiResult};
 pub use faults::Faults;
 pub use field::{Optional, Required};
@@ -33,6 +33,13 @@ pub enum Tag {
     Messages,
     /// Matches that wait for a person, and the MRNs that are remembered.
     Reviews,
+    /// A hospital's facilities, with their units, rooms and beds.
+    Facilities,
+    /// Who is where, folded from the feed.
+    Census,
+    /// A strict list of who is in which room, for bedside monitoring.
+    #[oai(rename = "Room roster")]
+    RoomRoster,
     /// Who read whose data.
     Audit,
     /// Organizations, their clients and their sources. These routes take the operator's token.

@@ -9,7 +9,7 @@ use poem_openapi::payload::Json;
 use poem_openapi::types::{ParseFromJSON, ToJSON};
 use wardbell_store::{Page, PageRequest};
 
-use super::{Faults, Optional};
+use super::{ApiResult, Faults, Optional};
 
 const PAGE_SIZE: u16 = 100;
 const LARGEST_PAGE: u16 = 1000;
@@ -26,6 +26,12 @@ pub struct ListOut<T: ParseFromJSON + ToJSON> {
 }
 
 impl<T: ParseFromJSON + ToJSON> ListOut<T> {
+    /// For a list that is short enough to need no pages.
+    pub fn whole(items: impl Iterator<Item = T>) -> Json<Self> {
+        let items = Vec::from_iter(items);
+        Json(Self { total: items.len().try_into().unwrap_or(i64::MAX), items, next: None })
+    }
+
     pub fn reply<Item>(
         (page, total): (Page<Item, impl Display>, i64),
         convert: impl FnMut(Item) -> T,
@@ -50,6 +56,11 @@ impl Faults {
             after: self.check("cursor", cursor, position),
             limit: self.check("limit", limit, within_bounds).unwrap_or(PAGE_SIZE),
         }
+    }
+
+    /// For a route that takes nothing else.
+    pub fn only_page<Cursor: FromStr>(cursor: &Optional, limit: &Optional) -> ApiResult<PageRequest<Cursor>> {
+        Self::only(|faults| faults.page(cursor, limit))
     }
 
     pub fn continuation<Cursor: FromStr>(&mut self, token: &Optional) -> PageRequest<Cursor> {

@@ -21,6 +21,12 @@ crate::coded! {
         /// The log of the organization's own sources.
         Messages = "messages",
         Reviews = "match reviews",
+        /// Numbers, and never a patient.
+        Counts = "the census",
+        /// Who is where.
+        Beds = "beds and who is in them",
+        /// Registering facilities and rooms, and rebuilding the census.
+        Facilities = "the set-up of facilities",
         Audit = "the audit log",
     }
 }
@@ -34,7 +40,8 @@ impl Role {
                 matches!(permission, Patients | Subscriptions | Alerts | Destinations | Messages)
             }
             Self::CareManager => matches!(permission, Patients | Alerts | Reviews),
-            Self::BedManager | Self::Viewer => false,
+            Self::BedManager => matches!(permission, Counts | Beds),
+            Self::Viewer => permission == Counts,
         }
     }
 }

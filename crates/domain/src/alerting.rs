@@ -1,7 +1,7 @@
 //! Which events alert whom.
 
 use crate::clock::Moment;
-use crate::event::Event;
+use crate::event::{Event, Origin};
 use crate::ids::OrganizationId;
 use crate::organization::{Mode, Organization};
 use crate::patient::Patient;
@@ -45,7 +45,7 @@ impl Audience {
 
 /// `mode` is that of the source's organization, which is the mode of its whole audience.
 pub fn raises_alerts(event: &Event, mode: Mode) -> bool {
-    ALERTING_TRIGGERS.contains(&event.trigger) && is_real(event, mode)
+    event.origin == Origin::Hospital && ALERTING_TRIGGERS.contains(&event.trigger) && is_real(event, mode)
 }
 
 /// In production, what is marked as training has no effect at all.

@@ -7,11 +7,27 @@ use crate::person::{Identifier, Person};
 use crate::trigger::Trigger;
 use crate::visit::{Facility, PatientClass, VisitReport};
 
+/// Who says so. Only what a hospital reports alerts anybody.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Origin {
+    #[default]
+    Hospital,
+    /// We closed a visit that nothing more was heard of.
+    Timeout,
+    /// We closed a visit that a change of class goes on with under another number.
+    Renumbering,
+    /// A person accepted a difference from the hospital's census report.
+    Reconciliation,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Event {
+    #[serde(default)]
+    pub origin: Origin,
     pub trigger: Trigger,
     pub occurred_at: Moment,
-    /// In a cancellation, the time of the event that is undone.
+    /// In a cancellation, the time of the event that is undone. In a timeout, that of the visit's last.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub undoes: Option<Moment>,
     /// The sender's own numbering, which breaks ties in time.
@@ -31,6 +47,23 @@ pub struct Event {
 }
 
 impl Event {
+    /// About nobody yet.
+    pub fn new(trigger: Trigger, occurred_at: Moment, facility: &str) -> Self {
+        Self {
+            origin: Origin::Hospital,
+            trigger,
+            occurred_at,
+            undoes: None,
+            sequence: None,
+            training: false,
+            reason_code: None,
+            facility: Facility { code: facility.into(), ..Facility::default() },
+            person: Person::default(),
+            retired_identifiers: Vec::new(),
+            visit: VisitReport::default(),
+        }
+    }
+
     pub fn class(&self) -> Option<PatientClass> {
         self.visit.details.class.value().and_then(|code| PatientClass::from_local_code(code))
     }

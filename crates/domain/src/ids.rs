@@ -49,6 +49,9 @@ ids! {
     SigningKeyId,
     RosterId,
     ReviewId,
+    VisitId,
+    ReconciliationId,
+    CheckId,
     /// The `id` of a CloudEvent, the same on every attempt.
     CloudEventId,
 }
@@ -60,5 +63,15 @@ pub struct AlertId(pub i64);
 impl From<i64> for AlertId {
     fn from(id: i64) -> Self {
         Self(id)
+    }
+}
+
+impl MessageId {
+    /// For an event of ours, which has no message. The same cause gives the same id.
+    pub fn standing_for(cause: Uuid, number: i64) -> Self {
+        Self(Uuid::from_bytes(crate::secret::digest_of_parts([
+            cause.as_bytes().as_slice(),
+            &number.to_be_bytes(),
+        ])))
     }
 }

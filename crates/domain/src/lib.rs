@@ -3,6 +3,7 @@
 pub mod access;
 pub mod address_guard;
 pub mod alerting;
+pub mod census;
 pub mod clock;
 pub mod cloud_event;
 pub mod code;
@@ -10,20 +11,25 @@ pub mod delivery;
 pub mod destination;
 pub mod event;
 pub mod ids;
+pub mod json_adt;
 pub mod matching;
 pub mod news;
 pub mod organization;
 pub mod patient;
 pub mod person;
+pub mod reordering;
+pub mod room_roster;
 pub mod roster;
 pub mod secret;
 pub mod signing;
+pub mod simulation;
 pub mod source;
 pub mod subscription;
 pub mod transitions;
 pub mod trigger;
 pub mod usps;
 pub mod visit;
+pub mod visits;
 
 #[cfg(test)]
 mod stories;

@@ -1,5 +1,7 @@
 //! One feed of reports.
 
+use std::collections::BTreeMap;
+
 use chrono_tz::Tz;
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
@@ -53,6 +55,8 @@ pub struct SourceSettings {
     /// Answer just what MSH-15 and MSH-16 ask for, and not once for every message.
     pub strict_acks: bool,
     pub client_cert_sha256: Option<String>,
+    /// The facility codes in its messages that stand for others.
+    pub facility_codes: BTreeMap<String, String>,
     pub room_roster: bool,
     pub reorder_window_seconds: u32,
     pub silence_alarm_minutes: Option<u32>,

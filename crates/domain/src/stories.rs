@@ -7,7 +7,7 @@ use crate::event::Event;
 use crate::news::News;
 use crate::patient::Demographics;
 use crate::person::Sex;
-use crate::visit::{Facility, VisitReport};
+use crate::visit::VisitReport;
 
 pub fn seeded() -> Config {
     Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
@@ -29,16 +29,9 @@ pub fn demographics() -> Demographics {
 
 pub fn event(trigger: &str, at: i64) -> Event {
     Event {
-        trigger: trigger.parse().unwrap(),
-        occurred_at: hour(at),
-        undoes: None,
-        sequence: None,
-        training: false,
-        reason_code: None,
-        facility: Facility { code: "GENERAL".into(), ..Facility::default() },
         person: demographics().person(),
-        retired_identifiers: Vec::new(),
         visit: VisitReport { number: Some("V1".into()), ..VisitReport::default() },
+        ..Event::new(trigger.parse().unwrap(), hour(at), "GENERAL")
     }
 }
 

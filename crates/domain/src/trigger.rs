@@ -58,6 +58,11 @@ impl Trigger {
         matches!(self, MergeRecords | MergeIdentifier | MergePatient | ChangeIdentifier)
     }
 
+    /// An A45 moves a visit and not a record, but senders use it for merges too.
+    pub fn names_a_prior_identifier(self) -> bool {
+        self.retires_an_identifier() || self == MoveVisit
+    }
+
     /// Breaks a tie between events of one visit that bear the same time.
     pub fn place_in_a_stay(self) -> u8 {
         match self {

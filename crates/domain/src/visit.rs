@@ -6,6 +6,7 @@ use uuid::Uuid;
 use crate::clock::Moment;
 use crate::event::Event;
 use crate::ids::OrganizationId;
+use crate::matching::links::Mrn;
 use crate::news::News;
 use crate::secret::digest_of_parts;
 
@@ -18,14 +19,38 @@ pub struct Facility {
     pub npi: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub oid: Option<String>,
+    /// The report named it with the visit, and not only as its sender.
+    pub is_the_visits: bool,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Place {
     pub unit: Option<String>,
     pub room: Option<String>,
     pub bed: Option<String>,
+}
+
+pub const LONGEST_CODE: usize = 100;
+
+/// The codes of places are indexed, and an absurd one must not keep its message from being processed.
+pub fn short_code(code: &str) -> String {
+    code.chars().take(LONGEST_CODE).collect()
+}
+
+impl Place {
+    pub fn bounded(&self) -> Self {
+        let [unit, room, bed] =
+            [&self.unit, &self.room, &self.bed].map(|code| code.as_deref().map(short_code));
+        Self { unit, room, bed }
+    }
+
+    /// A part that either leaves out contradicts nothing.
+    pub fn contradicts(&self, other: &Self) -> bool {
+        [(&self.unit, &other.unit), (&self.room, &other.room), (&self.bed, &other.bed)]
+            .into_iter()
+            .any(|(a, b)| a.is_some() && b.is_some() && a != b)
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -122,13 +147,14 @@ impl VisitDetails {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum PatientClass {
-    Emergency,
-    Inpatient,
-    Outpatient,
-    Observation,
-    SkilledNursing,
+crate::coded! {
+    pub enum PatientClass {
+        Emergency = "emergency",
+        Inpatient = "inpatient",
+        Outpatient = "outpatient",
+        Observation = "observation",
+        SkilledNursing = "skilled_nursing",
+    }
 }
 
 impl PatientClass {
@@ -145,7 +171,7 @@ impl PatientClass {
 }
 
 /// Gathers the events of one visit. A digest, so that it can be indexed and shows nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct VisitKey(pub Uuid);
 
 impl VisitKey {
@@ -157,11 +183,23 @@ impl VisitKey {
             match (&event.visit.number, &event.visit.account, person.mrn(), person.name()) {
                 (Some(number), ..) => ["visit", number, "", ""],
                 (_, Some(account), ..) => ["account", account, "", ""],
-                (_, _, Some(mrn), _) => ["mrn", &mrn.value, mrn.authority.as_deref().unwrap_or_default(), ""],
+                (_, _, Some(mrn), _) => {
+                    return Self::of_mrn(owner, &event.facility.code, &Mrn::new(owner, mrn));
+                }
                 (.., Some(name)) => ["name", &name.family, &name.given, &birth_date],
                 _ => ["nobody", "", "", ""],
             };
-        let scope = [owner.0.as_bytes(), event.facility.code.as_bytes()];
+        Self::digest(owner, &event.facility.code, known_by)
+    }
+
+    /// Of the events under this MRN that have no visit number.
+    pub fn of_mrn(owner: OrganizationId, facility: &str, mrn: &Mrn) -> Self {
+        Self::digest(owner, facility, ["mrn", &mrn.value, &mrn.issuer, ""])
+    }
+
+    fn digest(owner: OrganizationId, facility: &str, known_by: [&str; 4]) -> Self {
+        let facility = short_code(facility);
+        let scope = [owner.0.as_bytes(), facility.as_bytes()];
         Self(Uuid::from_bytes(digest_of_parts(scope.into_iter().chain(known_by.map(str::as_bytes)))))
     }
 }

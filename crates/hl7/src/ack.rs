@@ -17,6 +17,8 @@ pub enum Refusal {
     Unreadable(#[from] Unreadable),
     #[error("MSH-9, the message type, is empty")]
     NoType,
+    #[error("two messages are run together: the second MSH must begin a line")]
+    RunTogether,
     #[error("the message is over the size limit of {0} bytes")]
     MessageTooLarge(usize),
     #[error("the batch is over the size limit of {0} bytes, and what follows that point was not stored")]
@@ -27,7 +29,7 @@ impl Refusal {
     /// The field at fault, and the error's code and name in HL7 table 0357.
     fn classify(self) -> (&'static str, &'static str, &'static str) {
         match self {
-            Self::Unreadable(_) => ("1", "100", "Segment sequence error"),
+            Self::Unreadable(_) | Self::RunTogether => ("1", "100", "Segment sequence error"),
             Self::NoType => ("9", "101", "Required field missing"),
             Self::MessageTooLarge(_) | Self::BatchTooLarge(_) => ("", "207", "Application internal error"),
         }

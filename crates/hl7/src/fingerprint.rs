@@ -12,7 +12,8 @@ pub fn fingerprint(source: SourceId, message: &Message) -> [u8; 16] {
     let ignored = if is_timed_by_its_header(message) { None } else { Some(6) };
     let fields = message.header().text.split(message.delimiters.field).enumerate();
     let header = fields.filter(|(position, _)| Some(*position) != ignored).map(|(_, field)| field);
-    let content = header.chain(["\r"]).chain(message.segments().skip(1).map(|segment| segment.text));
+    let content =
+        header.chain(["\r"]).chain(message.segments().skip(1).map(|segment| segment.text.trim_end()));
     digest_of_parts(content.map(str::as_bytes).chain([source.0.as_bytes().as_slice()]))
 }
 

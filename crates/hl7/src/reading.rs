@@ -22,6 +22,7 @@ impl Part {
         let refused = |cause, header: Option<Message>| Err(Refused { cause, header: header.map(Box::new) });
         match self {
             Self::Message(bytes) => match parse(&bytes) {
+                Some(message) if hides_another(&message) => refused(Refusal::RunTogether, Some(message)),
                 Some(message) if message.kind().is_some() => Ok((message, bytes)),
                 Some(message) => refused(Refusal::NoType, Some(message)),
                 None => refused(Unreadable.into(), None),
@@ -30,4 +31,13 @@ impl Part {
             Self::Headless => refused(Unreadable.into(), None),
         }
     }
+}
+
+/// As joining two files gives, when the first has no line end. A header in mid-line may be only quoted text,
+/// but with a second patient after it, accepting the whole would lose that patient's message.
+fn hides_another(message: &Message) -> bool {
+    let Some(opening) = message.header().text.get(..9) else { return false };
+    let mut from_there = message.segments().skip(1).skip_while(|segment| !segment.text.contains(opening));
+    from_there.any(|segment| segment.is("PID"))
+        && message.segments().filter(|segment| segment.is("PID")).count() > 1
 }

@@ -2,7 +2,7 @@
 
 use chrono::{DurationRound, TimeDelta};
 use wardbell_domain::clock::Moment;
-use wardbell_domain::event::Event;
+use wardbell_domain::event::{Event, Origin};
 use wardbell_domain::news::News;
 use wardbell_domain::patient::Demographics;
 use wardbell_domain::person::{Identifier, Person};
@@ -36,6 +36,7 @@ pub fn event(
     let id =
         Identifier { value: customer_id.into(), authority: Some("WARDBELL".into()), kind: Some("MR".into()) };
     Event {
+        origin: Origin::Hospital,
         trigger,
         occurred_at: now,
         undoes: None,
@@ -45,7 +46,12 @@ pub fn event(
         ),
         training: false,
         reason_code: (trigger == Register).then(|| "CREATE_PRESENTED".into()),
-        facility: Facility { code: HOSPITAL.into(), npi: Some("1999999984".into()), oid: None },
+        facility: Facility {
+            code: HOSPITAL.into(),
+            npi: Some("1999999984".into()),
+            oid: None,
+            is_the_visits: true,
+        },
         person: Person { identifiers: vec![id], ..patient.person() },
         retired_identifiers: Vec::new(),
         visit,

@@ -34,7 +34,7 @@ impl Timestamp {
         let part = |at: usize, absent: u32| {
             digits.get(at..at + 2).and_then(|part| part.parse().ok()).unwrap_or(absent)
         };
-        let year = digits.get(..4)?.parse().ok().filter(|year| *year > 0)?;
+        let year = digits.get(..4)?.parse().ok().filter(|year| (1..9999).contains(year))?;
         let date = NaiveDate::from_ymd_opt(year, part(4, 1), part(6, 1))?;
         let micros = format!("{fraction:0<6}").get(..6)?.parse().ok()?;
         let reading = match (part(8, 0), part(10, 0), part(12, 0)) {

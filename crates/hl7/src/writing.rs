@@ -14,8 +14,18 @@ use crate::timestamp;
 
 /// The message names the event's person and nobody else. Its text is meant to travel as UTF-8.
 pub fn message(event: &Event) -> String {
+    message_with_id(event, control_id())
+}
+
+pub fn message_with_id(event: &Event, control_id: String) -> String {
     let details = &event.visit.details;
-    let mut text = [evn(event), pid(event), pv1(event)].concat();
+    let merged = &event.retired_identifiers;
+    let mrg = if merged.is_empty() {
+        String::new()
+    } else {
+        segment("MRG", &[(1, repetitions(merged, identifier))])
+    };
+    let mut text = [evn(event), pid(event), mrg, pv1(event)].concat();
     if !details.reason.is_silent() {
         text += &segment("PV2", &[(3, news(&details.reason, |reason| components(&["", reason])))]);
     }
@@ -24,10 +34,10 @@ pub fn message(event: &Event) -> String {
     for (position, (diagnosis, kind)) in admitting.chain(discharge).enumerate() {
         text += &dg1(position + 1, diagnosis, kind);
     }
-    msh(event) + &text
+    msh(event, control_id) + &text
 }
 
-fn msh(event: &Event) -> String {
+fn msh(event: &Event, control_id: String) -> String {
     let trigger = event.trigger.to_string();
     // Numbered one short, since MSH-1 is the separator itself.
     let fields = [
@@ -36,7 +46,7 @@ fn msh(event: &Event) -> String {
         (3, facility(&event.facility)),
         (6, timestamp::write(event.occurred_at)),
         (8, components(&["ADT", &trigger, &format!("ADT_{}", structure(event.trigger))])),
-        (9, control_id()),
+        (9, control_id),
         (10, if event.training { "T" } else { "P" }.into()),
         (11, "2.5.1".into()),
         (12, event.sequence.map(|number| number.to_string()).unwrap_or_default()),
@@ -52,6 +62,7 @@ fn structure(trigger: Trigger) -> String {
         PendingAdmit | AddPerson | UpdatePerson => PreAdmit.to_string(),
         ToOutpatient => ToInpatient.to_string(),
         CancelAdmit => "A09".into(),
+        MergePatient => "A39".into(),
         EndLeave | CancelPendingDischarge | CancelPendingTransfer | CancelPendingAdmit => {
             StartLeave.to_string()
         }

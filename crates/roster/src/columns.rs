@@ -3,90 +3,32 @@
 use std::ops::ControlFlow;
 
 use wardbell_domain::code::Code;
-use wardbell_domain::matching::spelling::plain;
 use wardbell_domain::roster::Problem;
 
+pub use crate::headings::Column;
 use crate::table::Record;
 use crate::{Purpose, Unreadable};
 
 /// How far down titles and notes may push the header.
 const ROWS_SEARCHED: usize = 100;
 
-wardbell_domain::coded! {
-    pub enum Column {
-        Id = "patient_id",
-        GivenName = "given_name",
-        FamilyName = "family_name",
-        FullName = "name",
-        BirthDate = "date_of_birth",
-        Gender = "gender",
-        Street = "address_line",
-        SecondLine = "address_line_2",
-        City = "address_city",
-        State = "address_state",
-        PostalCode = "postal_code",
-        Telephone = "telephone",
-        Ssn = "ssn",
-        Email = "email",
-        Cohort = "cohort",
-    }
+/// The columns that one kind of list may have.
+#[derive(Clone, Copy)]
+pub struct Form {
+    pub columns: &'static [Column],
+    /// A row that names fewer is no header.
+    pub fewest: usize,
+    pub wanted: &'static str,
 }
 
-impl Column {
-    /// Its headings in plain letters. Where a file has two of them, the earlier one here wins.
-    fn headings(self) -> &'static str {
-        match self {
-            Self::Id => {
-                "probeid patientid externalpatientid memberid id membernumber memberno membernum idnumber patientnumber \
-                externalid mbi medicareid medicaidid mrn medicalrecordnumber"
-            }
-            Self::GivenName => {
-                "givenname firstname given first fname forename namefirst givennames firstnm frstnm 1stname"
-            }
-            Self::FamilyName => "familyname lastname family last lname surname namelast lastnm",
-            Self::FullName => "fullname name",
-            Self::BirthDate => "dateofbirth dob birthdate birthday birthdt brthdt born datebirth bdate",
-            Self::Gender => "gender sex gendercode sexcode gendercd sexcd",
-            Self::Street => {
-                "addressline addresslines addressline1 address1 streetaddress streetaddress1 address street street1 \
-                addr addr1 addrline1"
-            }
-            Self::SecondLine => "addressline2 address2 streetaddress2 street2 addr2 addrline2 apt",
-            Self::City => "addresscity city town cityname",
-            Self::State => "addressstate state st statecode statecd stateprovince",
-            Self::PostalCode => {
-                "postalcode zip zipcode zip5 zipcd postcode postal addresszip addresspostalcode zippostalcode"
-            }
-            Self::Telephone => {
-                "telephone phone phonenumber telephonenumber tel phoneno phonenum primaryphone phone1 mobile \
-                mobilephone cell cellphone"
-            }
-            Self::Ssn => "ssn socialsecuritynumber socialsecurity socialsecurityno ssnumber socsecno",
-            Self::Email => "email emailaddress",
-            Self::Cohort => "cohort cohortname",
-        }
-    }
-
-    /// With the heading's rank. "Subscriber" is no prefix: that is often another person than the patient.
-    fn headed(cell: &[u8]) -> Option<(Self, usize)> {
-        let text = String::from_utf8_lossy(cell.get(..100).unwrap_or(cell));
-        // "DOB (MM/DD/YYYY)", "Member #"
-        let heading = plain(&text.split(['(', '[']).next().unwrap_or_default().replace('#', "number"));
-        let prefixes =
-            ["", "patient", "member", "beneficiary", "mbr", "mem", "bene", "pat", "pt", "home", "legal"];
-        let ranked = |(prefixed, name): (usize, &str)| {
-            let rank = |column: &Self| column.headings().split(' ').position(|known| known == name);
-            Self::ALL.iter().find_map(|column| Some((*column, rank(column)? + 100 * prefixed.min(1))))
-        };
-        let bare = prefixes
-            .iter()
-            .enumerate()
-            .filter_map(|(position, prefix)| Some((position, heading.strip_prefix(prefix)?)));
-        bare.clone()
-            .find_map(ranked)
-            .or_else(|| bare.filter_map(|(_, name)| Some((1, name.strip_suffix("number")?))).find_map(ranked))
-    }
-}
+pub const PATIENTS: Form = {
+    use Column::*;
+    let columns = &[
+        Id, GivenName, FamilyName, FullName, BirthDate, Gender, Street, SecondLine, City, State, PostalCode,
+        Telephone, Ssn, Email, Cohort,
+    ];
+    Form { columns, fewest: 2, wanted: "patient_id, given_name, family_name and date_of_birth" }
+};
 
 #[derive(Clone, Default)]
 pub struct Header {
@@ -97,10 +39,24 @@ pub struct Header {
 }
 
 impl Header {
-    fn read(record: &Record) -> Self {
-        let headed = |(position, cell)| Column::headed(cell).map(|(column, rank)| (column, position, rank));
+    fn read(record: &Record, form: Form) -> Self {
+        let headed = |(position, cell)| {
+            Column::headed(cell, form.columns).map(|(column, rank)| (column, position, rank))
+        };
         let mut found: Vec<_> = record.cells().enumerate().filter_map(headed).collect();
         found.sort_by_key(|(_, position, rank)| (*rank, *position));
+        let has = |wanted: Column| found.iter().any(|(column, ..)| *column == wanted);
+        // Beside "Surname", a plain "Name" is the given name, and beside "First Name" the family name.
+        let lacking = [Column::GivenName, Column::FamilyName]
+            .into_iter()
+            .filter(|name| !has(*name))
+            .collect::<Vec<_>>();
+        if let [other_name] = lacking.as_slice() {
+            found
+                .iter_mut()
+                .filter(|(column, _, rank)| *column == Column::FullName && rank % 100 > 0)
+                .for_each(|(column, ..)| *column = *other_name);
+        }
         Self { row: record.number, cells: record.cells().map(<[u8]>::to_vec).collect(), found }
     }
 
@@ -128,11 +84,27 @@ impl Header {
         let repeats = |(column, position, _): &(Column, usize, usize)| {
             let cell = record.cell(*position);
             self.cells.get(*position).is_some_and(|heading| cell.ends_with(heading))
-                && Column::headed(cell).is_some_and(|(again, _)| again == *column)
+                && Column::headed(cell, &[*column, Column::FullName]).is_some()
         };
         // 0x1A is the end-of-file mark that some Windows programs still write.
         let is_blank = record.bytes.iter().all(|byte| byte.is_ascii_whitespace() || matches!(byte, 0 | 0x1A));
         record.number > self.row && !is_blank && !self.found.iter().all(repeats)
+    }
+
+    /// A line of prose in one cell, or a total.
+    pub fn is_a_note(&self, record: &Record) -> bool {
+        let filled: Vec<_> = record.cells().map(<[u8]>::trim_ascii).filter(|cell| !cell.is_empty()).collect();
+        let is_a_total = |cell: &[u8]| {
+            [&b"total"[..], b"total:", b"totals", b"grand total", b"count"]
+                .contains(&cell.to_ascii_lowercase().as_slice())
+        };
+        match filled.as_slice() {
+            [only] if only.contains(&b' ') || only.starts_with(b"#") => {
+                only.iter().filter(|byte| b",;|\t".contains(byte)).count() < 3
+            }
+            [first, ..] => filled.len() <= 3 && is_a_total(first),
+            [] => false,
+        }
     }
 
     /// Refuses a header that lacks a column or leaves one in doubt. Returns the warnings about the rest.
@@ -147,7 +119,11 @@ impl Header {
                 self.found.iter().filter(|(found, ..)| *found == column).map(|(.., rank)| rank).collect();
             match ranks.as_slice() {
                 [] if !may_lack => {
-                    return Err(Unreadable::at(self.row, column.code(), "the header has no such column"));
+                    return Err(Unreadable::at(
+                        self.row,
+                        column.code(),
+                        format!("the header has no such column: head one {}", column.code()),
+                    ));
                 }
                 [first, second, ..] if first == second => {
                     return Err(Unreadable::at(self.row, column.code(), "the header has it twice"));
@@ -175,15 +151,19 @@ impl Header {
 }
 
 /// Looks for the row that names the most columns.
-#[derive(Default)]
 pub struct HeaderSearch {
+    form: Form,
     best: Header,
     rows: usize,
 }
 
 impl HeaderSearch {
+    pub fn new(form: Form) -> Self {
+        Self { form, best: Header::default(), rows: 0 }
+    }
+
     pub fn consider(&mut self, record: &Record) -> ControlFlow<()> {
-        let header = Header::read(record);
+        let header = Header::read(record, self.form);
         if header.columns().len() > self.best.columns().len() {
             self.best = header;
         }
@@ -196,12 +176,18 @@ impl HeaderSearch {
     }
 
     pub fn has_found(&self) -> bool {
-        self.best.columns().len() >= 3
+        self.best.columns().len() > self.form.fewest
     }
 
     pub fn finish(self) -> Result<Header, Unreadable> {
-        let cause = "no header was found: a row near the top must name the columns patient_id, given_name, family_name and \
-            date_of_birth, parted by commas, semicolons, tabs or bars";
-        if self.best.columns().len() >= 2 { Ok(self.best) } else { Err(Unreadable::because(cause)) }
+        let cause = format!(
+            "no header was found: a row near the top must name the columns {}, parted by commas, semicolons, tabs or bars",
+            self.form.wanted
+        );
+        if self.best.columns().len() >= self.form.fewest {
+            Ok(self.best)
+        } else {
+            Err(Unreadable::because(cause))
+        }
     }
 }

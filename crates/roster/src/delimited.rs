@@ -8,7 +8,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::Unreadable;
-use crate::columns::{Header, HeaderSearch};
+use crate::columns::{Form, Header, HeaderSearch};
 use crate::table::Record;
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
@@ -23,7 +23,12 @@ pub struct Delimited<R> {
 }
 
 impl<R: Read + Seek> Delimited<R> {
-    pub fn open(file: R, start: &[u8], charset: Option<&str>) -> Result<(Self, Header), Unreadable> {
+    pub fn open(
+        file: R,
+        start: &[u8],
+        charset: Option<&str>,
+        form: Form,
+    ) -> Result<(Self, Header), Unreadable> {
         let labelled = charset.map(|label| {
             Encoding::for_label(label.as_bytes())
                 .ok_or_else(|| Unreadable::because("charset must be one such as utf-8 or windows-1252"))
@@ -31,9 +36,9 @@ impl<R: Read + Seek> Delimited<R> {
         // Clients label everything UTF-8 by habit, so that label leaves the bytes to speak for themselves.
         let labelled = labelled.transpose()?.filter(|encoding| *encoding != encoding_rs::UTF_8);
         let mut text = Self { file, encoding: labelled.or_else(|| unmarked_utf16(start)), separator: b',' };
-        let mut best = (text.separator, HeaderSearch::default());
+        let mut best = (text.separator, HeaderSearch::new(form));
         for separator in SEPARATORS {
-            let mut search = HeaderSearch::default();
+            let mut search = HeaderSearch::new(form);
             text.separator = separator;
             // Under a wrong separator the quotes may not pair up. Under the right one, the survey says so.
             if let Err(Unreadable::Io(error)) = text.records(|record| search.consider(record)) {

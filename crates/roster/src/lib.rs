@@ -8,6 +8,8 @@ mod cells;
 mod columns;
 mod dates;
 mod delimited;
+mod headings;
+pub mod lists;
 mod row;
 mod survey;
 mod table;
@@ -27,7 +29,6 @@ use survey::Survey;
 use table::Table;
 use thiserror::Error;
 use wardbell_domain::clock::Moment;
-use wardbell_domain::patient::Demographics;
 use wardbell_domain::roster::{Problem, ReadingOptions};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,7 +72,7 @@ impl<R: Read + Seek> Roster<R> {
         most_bytes: u64,
         now: Moment,
     ) -> Result<Self, Unreadable> {
-        let (mut table, header) = Table::open(file, options, most_bytes)?;
+        let (mut table, header) = Table::open(file, options, most_bytes, columns::PATIENTS)?;
         let survey = Survey::take(&mut table, header, options, purpose, now)?;
         Ok(Self { table, survey })
     }
@@ -83,10 +84,6 @@ impl<R: Read + Seek> Roster<R> {
 
     pub fn row_count(&self) -> u32 {
         self.survey.rows
-    }
-
-    pub fn columns(&self) -> Columns {
-        Columns(self.survey.header.columns())
     }
 
     /// Calls `each` with every row, until it breaks.
@@ -108,38 +105,5 @@ impl<R: Read + Seek> Roster<R> {
             }
             each(row)
         })
-    }
-}
-
-/// The columns that a file has.
-#[derive(Clone, Debug)]
-pub struct Columns(Vec<Column>);
-
-impl Columns {
-    pub fn has(&self, column: Column) -> bool {
-        self.0.contains(&column)
-    }
-
-    /// A file says nothing about a column that it lacks, so there the known value stays.
-    pub fn fill_in(&self, read: &mut Demographics, known: &Demographics) {
-        let texts = [
-            (Column::City, &mut read.address_city, &known.address_city),
-            (Column::State, &mut read.address_state, &known.address_state),
-            (Column::PostalCode, &mut read.postal_code, &known.postal_code),
-            (Column::Ssn, &mut read.ssn, &known.ssn),
-            (Column::Telephone, &mut read.telephone, &known.telephone),
-            (Column::Email, &mut read.email, &known.email),
-        ];
-        texts
-            .into_iter()
-            .filter(|(column, ..)| !self.has(*column))
-            .for_each(|(_, read, known)| read.clone_from(known));
-        if !self.has(Column::Gender) {
-            read.gender = known.gender;
-        }
-        if !self.has(Column::Street) {
-            read.address_lines.clone_from(&known.address_lines);
-        }
-        read.consent.clone_from(&known.consent);
     }
 }

@@ -1,9 +1,9 @@
 //! One row, read.
 
-use chrono::NaiveDate;
+use chrono::{Datelike, NaiveDate};
 use wardbell_domain::code::Code;
 use wardbell_domain::news::News;
-use wardbell_domain::patient::{Demographics, fields};
+use wardbell_domain::patient::{Demographics, Patient, fields};
 use wardbell_domain::person::Person;
 use wardbell_domain::roster::Problem;
 use wardbell_domain::usps;
@@ -27,8 +27,10 @@ pub struct Row {
     pub warnings: Vec<Problem>,
     /// It is no patient, or one whom an earlier row gave, and it does no harm.
     pub is_skipped: bool,
-    /// Where the cells are not under their headings, any of them may be the id.
-    pub possible_ids: Vec<String>,
+    /// All that a refused row holds, in pieces. Its cells may not be under their headings, so any may be the id.
+    pub pieces: Vec<String>,
+    /// The columns that the file lacks, that the row stops short of, or whose value was ignored.
+    unsaid: Vec<Column>,
     has_birth_date: bool,
 }
 
@@ -42,9 +44,43 @@ impl Row {
         if self.has_birth_date { person } else { Person { birth_date: News::Silent, ..person } }
     }
 
+    /// Where the row says nothing, what is known of the patient stays.
+    pub fn fill_in(&mut self, known: &Patient) {
+        let (read, was) = (&mut self.demographics, &known.demographics);
+        for column in &self.unsaid {
+            match column {
+                Column::Gender => read.gender = was.gender,
+                Column::Street => read.address_lines.clone_from(&was.address_lines),
+                Column::SecondLine if read.address_lines.first() == was.address_lines.first() => {
+                    read.address_lines.clone_from(&was.address_lines)
+                }
+                Column::City => read.address_city.clone_from(&was.address_city),
+                Column::State => read.address_state.clone_from(&was.address_state),
+                Column::PostalCode => read.postal_code.clone_from(&was.postal_code),
+                Column::Ssn => read.ssn.clone_from(&was.ssn),
+                Column::Telephone => read.telephone.clone_from(&was.telephone),
+                Column::Email => read.email.clone_from(&was.email),
+                Column::Cohort => self.cohort.clone_from(&known.cohort),
+                _ => {}
+            }
+        }
+        read.consent.clone_from(&was.consent);
+    }
+
     pub(crate) fn read(record: &Record, survey: &Survey) -> Self {
         let mut reader = Reader { record, survey, row: Self { number: record.number, ..Self::default() } };
         reader.read_all();
+        if !reader.row.is_accepted() {
+            for cell in record.cells().map(|cell| cells::tidy(&String::from_utf8_lossy(cell))) {
+                let parts = cell
+                    .split([',', ';', '|', ' '])
+                    .filter(|part| !part.is_empty() && *part != cell)
+                    .map(str::to_owned);
+                reader.row.pieces.extend(
+                    parts.collect::<Vec<_>>().into_iter().chain([cell]).filter(|piece| !piece.is_empty()),
+                );
+            }
+        }
         reader.row
     }
 
@@ -72,8 +108,6 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn read_all(&mut self) {
         if self.is_out_of_shape() {
-            let text = |cell| cells::tidy(&String::from_utf8_lossy(cell));
-            self.row.possible_ids = self.record.cells().map(text).filter(|cell| !cell.is_empty()).collect();
             return;
         }
         self.row.id = self.needed(Column::Id, values::id).unwrap_or_default();
@@ -84,13 +118,20 @@ impl Reader<'_> {
                     self.needed(Column::GivenName, values::name),
                     self.needed(Column::FamilyName, values::name),
                 ),
-                None => self.needed(Column::FullName, values::whole_name).unzip(),
+                None => {
+                    let family_first = header
+                        .heading(Column::FullName)
+                        .to_lowercase()
+                        .split_once("last")
+                        .is_some_and(|(_, after)| after.contains("first"));
+                    self.needed(Column::FullName, |text| values::whole_name(text, family_first)).unzip()
+                }
             };
         let survey = self.survey;
         let born = self.needed(Column::BirthDate, |text| birth_date(text, survey));
         let is_abroad = self
             .text(Column::State)
-            .is_ok_and(|state| !state.is_empty() && usps::state_code(&state).is_none());
+            .is_ok_and(|state| (2..=3).contains(&state.len()) && usps::state_code(&state).is_none());
         self.row.has_birth_date = born.is_some();
         self.row.demographics = Demographics {
             given_name: given_name.unwrap_or_default(),
@@ -116,36 +157,16 @@ impl Reader<'_> {
 
     /// Reports a row that is a note, or whose cells have slipped from under their headings.
     fn is_out_of_shape(&mut self) -> bool {
-        let filled: Vec<_> = self
-            .record
-            .cells()
-            .map(<[u8]>::trim_ascii)
-            .enumerate()
-            .filter(|(_, cell)| !cell.is_empty())
-            .collect();
-        let (width, is_too_wide) =
-            (self.survey.header.width(), self.record.ends.len() > self.survey.header.width());
-        let is_a_note = match filled.as_slice() {
-            [(_, only)] if only.contains(&b' ') || only.starts_with(b"#") => {
-                !only.contains(&b'\t') && only.iter().filter(|byte| b",;|".contains(byte)).count() < 3
-            }
-            [(_, first), ..] => {
-                filled.len() <= 3
-                    && [&b"total"[..], b"total:", b"totals", b"grand total", b"count"]
-                        .contains(&first.to_ascii_lowercase().as_slice())
-            }
-            [] => false,
-        };
-        if is_a_note {
+        let width = self.survey.header.width();
+        let overflows = self.record.cells().skip(width).any(|cell| !cell.trim_ascii().is_empty());
+        if self.survey.header.is_a_note(self.record) {
             self.row.is_skipped = true;
             self.row.warnings.push(Problem::new(
                 self.row.number,
                 "",
                 "the row is a note or a total, and was skipped",
             ));
-        } else if filled.last().is_some_and(|(position, _)| *position >= width)
-            || (is_too_wide && !self.survey.is_padded)
-        {
+        } else if overflows || (self.record.ends.len() > width && !self.survey.is_padded) {
             let cause = "the row has more cells than the header: put a value that holds the separator in quotation marks";
             self.row.errors.push(Problem::new(self.row.number, "", cause));
         }
@@ -174,7 +195,11 @@ impl Reader<'_> {
     }
 
     fn optional<T>(&mut self, column: Column, read: impl FnOnce(&str) -> Read<T>) -> Option<T> {
+        if self.survey.header.position(column).is_none_or(|position| position >= self.record.ends.len()) {
+            self.row.unsaid.push(column);
+        }
         self.value(column, read).unwrap_or_else(|cause| {
+            self.row.unsaid.push(column);
             self.row.warnings.push(Problem::new(
                 self.row.number,
                 column.code(),
@@ -196,6 +221,9 @@ impl Reader<'_> {
 fn birth_date(text: &str, survey: &Survey) -> Read<NaiveDate> {
     let written = Written::parse(text).ok_or("must be a date, such as 1961-04-23 or 4/23/1961")?;
     let (date, repair) = written.resolve(survey.date_order, survey.now.date_naive())?;
+    if survey.purpose == Purpose::Import && date.year() < 1880 {
+        return Err("is too long ago");
+    }
     // The matcher makes what it can of an impossible year.
     Ok((
         if survey.purpose == Purpose::Import { fields::not_in_the_future(date, survey.now)? } else { date },

@@ -78,11 +78,14 @@ impl Survey {
             legacy_encoding.name()
         );
         warnings.extend(counts.first_not_utf8.map(|row| Problem::new(row, "", assumed)));
-        let stated = options.date_order.or_else(|| order_in_heading(&header.heading(Column::BirthDate)));
+        let stated = options.date_order.or_else(|| {
+            order_in_heading(&header.heading(Column::BirthDate))
+                .filter(|_| counts.month_first + counts.day_first == 0)
+        });
         Ok(Self {
             date_order: stated
                 .map_or_else(|| counts.date_order(&mut warnings), |order| Ok(Order::Is(order)))?,
-            has_ssns: counts.nine_digits > 0 && counts.nine_digits >= counts.other_numbers / 4,
+            has_ssns: counts.nine_digits >= counts.other_numbers / 4,
             is_padded: counts.padded > counts.rows / 2,
             rows: counts.rows,
             header,
@@ -94,7 +97,7 @@ impl Survey {
     }
 }
 
-fn has_swallowed_rows(record: &Record, separator: u8, width: usize) -> bool {
+pub fn has_swallowed_rows(record: &Record, separator: u8, width: usize) -> bool {
     let is_a_row = |line: &[u8]| line.iter().filter(|byte| **byte == separator).count() + 1 >= width.max(4);
     let holds_a_row = |cell: &[u8]| cell.split(|byte| matches!(byte, b'\r' | b'\n')).skip(1).any(is_a_row);
     let runs_to_the_end = record.ends.len() < width
@@ -103,10 +106,13 @@ fn has_swallowed_rows(record: &Record, separator: u8, width: usize) -> bool {
     runs_to_the_end || record.cells().any(holds_a_row)
 }
 
-/// As in "DOB (DD/MM/YYYY)".
+/// As in "DOB (DD/MM/YYYY)". The dates themselves outrank it, since a spreadsheet reformats them and not it.
 fn order_in_heading(heading: &str) -> Option<DateOrder> {
     let heading = heading.to_ascii_lowercase();
-    let (day, month) = heading.find("dd").zip(heading.find("mm"))?;
+    let (day, month) = heading
+        .find("dd")
+        .zip(heading.find("mm"))
+        .filter(|(day, _)| heading.find("yy").is_none_or(|year| year > *day))?;
     Some(if day < month { DateOrder::DayFirst } else { DateOrder::MonthFirst })
 }
 

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use wardbell_domain::roster::ReadingOptions;
 
 use crate::Unreadable;
-use crate::columns::Header;
+use crate::columns::{Form, Header};
 use crate::delimited::Delimited;
 use crate::workbook::Workbook;
 
@@ -40,13 +40,14 @@ impl<R: Read + Seek> Table<R> {
         mut file: R,
         options: &ReadingOptions,
         most_bytes: u64,
+        form: Form,
     ) -> Result<(Self, Header), Unreadable> {
         let mut start = Vec::new();
         file.by_ref().take(64).read_to_end(&mut start)?;
         file.rewind()?;
         match start.as_slice() {
             [] => Err(Unreadable::because("the file is empty")),
-            [b'P', b'K', 3, 4, ..] => Workbook::open(file, options.sheet.as_deref(), most_bytes)
+            [b'P', b'K', 3, 4, ..] => Workbook::open(file, options.sheet.as_deref(), most_bytes, form)
                 .map(|(book, header)| (Self::Workbook(Box::new(book)), header)),
             [0xD0, 0xCF, 0x11, 0xE0, ..] => Err(Unreadable::because(
                 "this is an old .xls workbook, or one with a password: save it as .xlsx or CSV, without one",
@@ -55,7 +56,7 @@ impl<R: Read + Seek> Table<R> {
             [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
                 Err(Unreadable::because("the file is in UTF-32: save it as UTF-8"))
             }
-            _ => Delimited::open(file, &start, options.charset.as_deref())
+            _ => Delimited::open(file, &start, options.charset.as_deref(), form)
                 .map(|(text, header)| (Self::Delimited(text), header)),
         }
     }

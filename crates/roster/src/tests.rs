@@ -4,6 +4,7 @@ use std::io::Cursor;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
+use wardbell_domain::patient::Demographics;
 use wardbell_domain::roster::DateOrder;
 
 use super::*;
@@ -87,6 +88,9 @@ fn every_ordinary_way_to_save_it_gives_the_same_patients() {
             .replace("given_name,family_name", "Member Name")
             .replace("José,Núñez", "\"Núñez, José\"")
             .replace("Zoë,O'Hara", "Zoë O'Hara"),
+        CLEAN.replace("given_name,family_name", "Name,Surname"),
+        CLEAN.replace("patient_id,given_name,family_name", "Medicaid #,Name (First),Name (Last)"),
+        with_dates("4/23/1961", "11/2/2009").replace("date_of_birth", "DOB (DD/MM/YYYY)"),
         CLEAN.replace("01970", "1970").replace("012416630", "12416630"),
         CLEAN.replace("01970", "1970.0").replace("9785550117", "\"9,785,550,117\""),
         CLEAN
@@ -205,6 +209,18 @@ fn a_repeated_row_is_skipped_and_a_repeated_id_is_an_error() {
         (vec![(4, "patient_id")], vec![(5, "patient_id")])
     );
     assert_eq!(patients(read).len(), 2);
+}
+
+#[test]
+fn a_whole_name_is_parted_where_it_was_meant() {
+    for (heading, name, expected) in [
+        ("Name", "\"Anselm Quill, Jr.\"", ["Anselm", "Quill Jr."]),
+        ("Name", "Anselm Quill Jr", ["Anselm", "Quill Jr"]),
+        ("Name (Last First)", "Quill Anselm", ["Anselm", "Quill"]),
+    ] {
+        let read = rows(format!("ID,{heading},DOB\n1,{name},1961-04-23\n")).remove(0).demographics;
+        assert_eq!([read.given_name, read.family_name], expected);
+    }
 }
 
 proptest! {

@@ -18,7 +18,7 @@ fn is_digits(text: &str) -> bool {
 }
 
 /// Undoes what a spreadsheet does to digits that it takes for a number: `1234.0`, `1,234`.
-fn whole_number(text: &str) -> Result<String, &'static str> {
+pub fn whole_number(text: &str) -> Result<String, &'static str> {
     let is_scientific = text.to_ascii_uppercase().split_once("E+").is_some_and(|(mantissa, exponent)| {
         is_digits(exponent) && is_digits(&mantissa.replacen(['.', ','], "", 1))
     });
@@ -42,19 +42,33 @@ pub fn id(text: &str) -> Read<String> {
 
 pub fn name(text: &str) -> Read<String> {
     let is_an_error = text.starts_with('#') && text.ends_with(['!', '?', 'A']);
-    as_it_is(if is_an_error { Err("holds a spreadsheet's error value") } else { fields::name(text) })
+    let lost_letters = text
+        .contains('?')
+        .then_some("has a question mark where a letter may have been: save the file as CSV UTF-8");
+    if is_an_error {
+        Err("holds a spreadsheet's error value")
+    } else {
+        Ok((fields::name(text)?, lost_letters))
+    }
 }
 
 /// Returns the given name and the family name.
-pub fn whole_name(text: &str) -> Read<(String, String)> {
-    let (given, family, is_sure) = match (text.split_once(','), text.rsplit_once(' ')) {
-        (Some((family, given)), _) => (given, family, true),
-        (None, Some((given, family))) => (given, family, !given.contains(' ')),
-        (None, None) => return Err("must hold a given name and a family name"),
-    };
+pub fn whole_name(text: &str, family_first: bool) -> Read<(String, String)> {
+    let is_a_suffix = |word: &str| ["jr", "sr", "ii", "iii", "iv"].contains(&plain(word).as_str());
+    let suffixed = text.rsplit_once([' ', ',']).filter(|(_, last)| is_a_suffix(last));
+    let (text, suffix) =
+        suffixed.map_or((text, ""), |(name, suffix)| (name.trim_end_matches([' ', ',']), suffix));
+    let (given, family, is_sure) =
+        match (text.split_once(','), if family_first { text.split_once(' ') } else { text.rsplit_once(' ') })
+        {
+            (Some((family, given)), _) => (given, family, true),
+            (None, Some((family, given))) if family_first => (given, family, !given.contains(' ')),
+            (None, Some((given, family))) => (given, family, !given.contains(' ')),
+            (None, None) => return Err("must hold a given name and a family name"),
+        };
     let assumed =
-        (!is_sure).then_some("has several words and no comma, so the last was taken for the family name");
-    Ok(((fields::name(given)?, fields::name(family)?), assumed))
+        (!is_sure).then_some("has several words and no comma, so just one was taken for the family name");
+    Ok(((fields::name(given)?, fields::name(&format!("{} {suffix}", family.trim()))?), assumed))
 }
 
 pub fn label(text: &str) -> Read<String> {
@@ -78,7 +92,7 @@ pub fn postal_code(text: &str, is_abroad: bool) -> Read<String> {
     let code = whole_number(text)?;
     let (zip, plus_four) = code.split_once(['-', ' ']).unwrap_or((&code, ""));
     match (is_digits(zip), zip.len(), plus_four.len()) {
-        _ if is_abroad && code.len() <= 10 => Ok((code, None)),
+        _ if is_abroad && code.len() <= 10 && !digits_of(&code).is_empty() => Ok((code, None)),
         (true, 3 | 4, 0) => Ok((format!("{zip:0>5}"), LOST_ZEROS)),
         (true, 7 | 8, 0) => Ok((format!("{zip:0>9}"), LOST_ZEROS)),
         (true, 3..=5, 4) => Ok((

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use crate::Unreadable;
-use crate::columns::{Header, HeaderSearch};
+use crate::columns::{Form, Header, HeaderSearch};
 use crate::table::Record;
 
 const MOST_COLUMNS: usize = 16_384;
@@ -23,7 +23,12 @@ fn damaged<E>(_: E) -> Unreadable {
 
 impl<R: Read + Seek> Workbook<R> {
     /// Takes the sheet that is named, or else the only visible one that has a roster's header.
-    pub fn open(mut file: R, wanted: Option<&str>, most_bytes: u64) -> Result<(Self, Header), Unreadable> {
+    pub fn open(
+        mut file: R,
+        wanted: Option<&str>,
+        most_bytes: u64,
+        form: Form,
+    ) -> Result<(Self, Header), Unreadable> {
         check_unpacked_size(&mut file, most_bytes)?;
         let mut workbook = Self { book: Xlsx::new(file).map_err(damaged)?, sheet: String::new() };
         let mut sheets = workbook.book.sheets_metadata().to_vec();
@@ -32,7 +37,7 @@ impl<R: Read + Seek> Workbook<R> {
             .retain(|sheet| wanted.map_or(sheet.visible == SheetVisible::Visible, |name| name == sheet.name));
         let mut searches = Vec::new();
         for sheet in sheets {
-            let mut search = HeaderSearch::default();
+            let mut search = HeaderSearch::new(form);
             workbook.sheet.clone_from(&sheet.name);
             workbook.records(|record| search.consider(record))?;
             searches.push((sheet.name, search));

@@ -116,7 +116,7 @@ pub struct Summary {
     pub created_at: Moment,
 }
 
-/// Newest first.
+/// Newest first, and only those whose message has not been deleted.
 pub async fn of_patient(
     connection: &mut Connection,
     patient: &Patient,
@@ -124,6 +124,7 @@ pub async fn of_patient(
 ) -> Result<Page<Summary, i64>> {
     let items = alerts::table
         .filter(alerts::patient_id.eq(patient.id.0).and(alerts::id.lt(request.after.unwrap_or(i64::MAX))))
+        .filter(diesel::dsl::exists(messages::table.filter(messages::id.eq(alerts::message_id))))
         .order(alerts::id.desc())
         .limit(request.rows())
         .select(Summary::as_select())

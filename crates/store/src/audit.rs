@@ -6,7 +6,7 @@ use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
-use wardbell_domain::ids::{ClientId, MessageId, OrganizationId, PatientId};
+use wardbell_domain::ids::{ClientId, MessageId, OrganizationId, PatientId, VisitId};
 
 use crate::paging::MOST_COUNTED;
 use crate::schema::audit_log;
@@ -35,24 +35,46 @@ wardbell_domain::coded! {
         DismissReview = "review.dismiss",
         ReadLinks = "link.list",
         DeleteLink = "link.delete",
+        ReadVisit = "visit.read",
+        ListOccupants = "occupant.list",
+        ReadReconciliation = "reconciliation.read",
+        AcceptDifference = "reconciliation.accept",
+        ReadRoomRoster = "room_roster.read",
+        StartMonitor = "monitor.start",
+        StopMonitor = "monitor.stop",
     }
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Subject {
     pub patient: Option<PatientId>,
     pub message: Option<MessageId>,
+    pub visit: Option<VisitId>,
+    /// For a hospital's own patient, who may have no id of ours.
+    pub mrn: Option<String>,
+}
+
+impl Subject {
+    pub fn with_mrn(mrn: &str) -> Self {
+        Self { mrn: Some(mrn.into()), ..Self::default() }
+    }
+}
+
+impl From<VisitId> for Subject {
+    fn from(visit: VisitId) -> Self {
+        Self { visit: Some(visit), ..Self::default() }
+    }
 }
 
 impl From<PatientId> for Subject {
     fn from(patient: PatientId) -> Self {
-        Self { patient: Some(patient), message: None }
+        Self { patient: Some(patient), ..Self::default() }
     }
 }
 
 impl From<MessageId> for Subject {
     fn from(message: MessageId) -> Self {
-        Self { patient: None, message: Some(message) }
+        Self { message: Some(message), ..Self::default() }
     }
 }
 
@@ -73,6 +95,8 @@ pub async fn record(
                 audit_log::action.eq(action.code()),
                 audit_log::patient_id.eq(subject.patient.map(|id| id.0)),
                 audit_log::message_id.eq(subject.message.map(|id| id.0)),
+                audit_log::visit_id.eq(subject.visit.map(|id| id.0)),
+                audit_log::mrn.eq(subject.mrn.clone()),
                 audit_log::at.eq(now),
             )
         };
@@ -92,6 +116,8 @@ pub struct Entry {
     pub action: String,
     pub patient_id: Option<Uuid>,
     pub message_id: Option<Uuid>,
+    pub visit_id: Option<Uuid>,
+    pub mrn: Option<String>,
     pub at: Moment,
 }
 

@@ -1,14 +1,16 @@
 //! What messages meant. Events outlive the raw messages that they were read from.
 
 use diesel::prelude::*;
-use diesel::upsert::excluded;
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
-use wardbell_domain::ids::{MessageId, OrganizationId};
+use wardbell_domain::ids::{MessageId, OrganizationId, SourceId};
+use wardbell_domain::matching::links::Mrn;
 use wardbell_domain::source::Source;
 use wardbell_domain::visit::VisitKey;
+use wardbell_domain::visits::concerns_a_visit;
+use wardbell_domain::visits::merges::Merges;
 
 use crate::schema::events;
 use crate::{Connection, ROWS_AT_ONCE, Result};
@@ -41,28 +43,40 @@ impl Reported {
     }
 }
 
-/// A replay replaces what was read before, since the source's settings may have been corrected.
-pub async fn record(connection: &mut Connection, source: &Source, reported: &[Reported]) -> Result<()> {
+/// A replay replaces what was read before, since the source's settings may have been corrected. Returns the
+/// streams of the events that were replaced.
+pub async fn record(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    source: SourceId,
+    reported: &[Reported],
+    has_effects: impl Fn(&Event) -> bool,
+) -> Result<Vec<VisitKey>> {
+    let earlier = events::table
+        .filter(events::message_id.eq_any(reported.iter().map(|one| one.message.0).collect::<Vec<_>>()));
+    let replaced: Vec<Uuid> = diesel::delete(earlier).returning(events::visit_key).load(connection).await?;
     for chunk in reported.chunks(ROWS_AT_ONCE) {
-        let row = |reported: &Reported| {
+        let row = |Reported { message, ordinal, visit, event, .. }: &Reported| {
+            let merged = Merges::retired_by(organization, event)
+                .zip(Mrn::of(organization, event))
+                .filter(|_| has_effects(event));
             Ok((
-                events::message_id.eq(reported.message.0),
-                events::ordinal.eq(reported.ordinal),
-                events::organization_id.eq(source.organization.0),
-                events::source_id.eq(source.id.0),
-                events::visit_key.eq(reported.visit.0),
-                events::body.eq(serde_json::to_value(&reported.event)?),
+                events::message_id.eq(message.0),
+                events::ordinal.eq(*ordinal),
+                events::organization_id.eq(organization.0),
+                events::source_id.eq(source.0),
+                events::visit_key.eq(visit.0),
+                events::in_a_visit.eq(has_effects(event) && concerns_a_visit(event)),
+                events::merged_mrns.eq(merged.map(|(retired, survivor)| vec![retired.key, survivor.key])),
+                events::body.eq(serde_json::to_value(event)?),
             ))
         };
         diesel::insert_into(events::table)
             .values(chunk.iter().map(row).collect::<Result<Vec<_>>>()?)
-            .on_conflict((events::message_id, events::ordinal))
-            .do_update()
-            .set((events::visit_key.eq(excluded(events::visit_key)), events::body.eq(excluded(events::body))))
             .execute(connection)
             .await?;
     }
-    Ok(())
+    Ok(replaced.into_iter().map(VisitKey).collect())
 }
 
 pub async fn of_message(
@@ -77,21 +91,4 @@ pub async fn of_message(
         .load(connection)
         .await?;
     rows.into_iter().map(|(visit, body)| Ok((visit.into(), serde_json::from_value(body)?))).collect()
-}
-
-/// What the organization's own sources reported of one visit, in event order.
-pub async fn of_visit(
-    connection: &mut Connection,
-    organization: OrganizationId,
-    visit: VisitKey,
-) -> Result<Vec<(MessageId, Event)>> {
-    let rows: Vec<(Uuid, serde_json::Value)> = events::table
-        .filter(events::organization_id.eq(organization.0).and(events::visit_key.eq(visit.0)))
-        .select((events::message_id, events::body))
-        .load(connection)
-        .await?;
-    let read = |(message, body): (Uuid, _)| Ok((message.into(), serde_json::from_value(body)?));
-    let mut events: Vec<(MessageId, Event)> = rows.into_iter().map(read).collect::<Result<_>>()?;
-    events.sort_by_key(|(message, event)| (event.order_in_visit(), *message));
-    Ok(events)
 }

@@ -97,12 +97,13 @@ pub struct Waiting {
     pub id: MessageId,
     arrival: i64,
     pub received_at: Moment,
+    pub kind: String,
     pub charset: String,
     pub body: Vec<u8>,
 }
 
 const OLDEST: &str = "
-    SELECT id, arrival, received_at, charset, body FROM (
+    SELECT id, arrival, received_at, kind, charset, body FROM (
         SELECT m.*, sum(octet_length(m.body)) OVER (ORDER BY m.arrival) - octet_length(m.body) AS bytes_before
         FROM (SELECT message_id FROM inbox WHERE source_id = $1 ORDER BY arrival LIMIT $2) AS i,
             LATERAL (SELECT * FROM messages WHERE id = i.message_id LIMIT 1) AS m
@@ -120,7 +121,7 @@ pub async fn oldest(connection: &mut Connection, claimed: &Source, limit: u16) -
 pub async fn finish(
     connection: &mut Connection,
     claimed: &Source,
-    done: &[Waiting],
+    done: &[&Waiting],
     rejections: &[(MessageId, String)],
 ) -> Result<()> {
     let arrivals = done.iter().map(|message| message.arrival);

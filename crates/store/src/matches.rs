@@ -25,7 +25,8 @@ pub struct Judged<'a> {
 }
 
 /// Drops the verdicts on patients who were deleted meanwhile, and keeps the rest from being deleted until the
-/// transaction ends. On a replay an earlier match stands, since its alert has gone out.
+/// transaction ends. On a replay an earlier match stands, since its alert has gone out, and a person
+/// is not asked the same thing twice.
 pub async fn record<'a>(
     connection: &mut Connection,
     source: &Source,
@@ -69,7 +70,9 @@ pub async fn record<'a>(
                 matches::evidence.eq(excluded(matches::evidence)),
                 matches::reviewer_id.eq(excluded(matches::reviewer_id)),
             ))
-            .filter(matches::outcome.ne(Outcome::Match.code()))
+            .filter(matches::outcome.ne(Outcome::Match.code()).and(
+                diesel::dsl::not(matches::reviewed).or(excluded(matches::outcome).eq(Outcome::Match.code())),
+            ))
             .execute(connection)
             .await?;
     }

@@ -216,3 +216,23 @@ pub async fn replay(
     };
     connection.transaction(replay).await
 }
+
+const DELETE_OLD: &str = "
+    DELETE FROM messages WHERE id = ANY (ARRAY(
+        SELECT old.id FROM organizations AS o, LATERAL (
+            SELECT id FROM messages AS m
+            WHERE m.organization_id = o.id AND m.received_at < $1
+                AND NOT EXISTS (SELECT FROM inbox WHERE source_id = m.source_id AND arrival = m.arrival)
+                AND NOT EXISTS (SELECT FROM alerts AS a JOIN deliveries AS d ON d.alert_id = a.id
+                    WHERE a.message_id = m.id AND d.due_at IS NOT NULL)
+            ORDER BY m.received_at LIMIT 2000 FOR UPDATE SKIP LOCKED) AS old
+        LIMIT 2000))";
+
+/// Spares those that wait to be processed, or that a delivery which is still being tried points to. Their events
+/// and fingerprints stay. Returns how many went.
+pub async fn delete_some_from_before(connection: &mut Connection, time: Moment) -> Result<usize> {
+    Ok(diesel::sql_query(DELETE_OLD)
+        .bind::<diesel::sql_types::Timestamptz, _>(time)
+        .execute(connection)
+        .await?)
+}

@@ -141,8 +141,13 @@ pub async fn settle(connection: &mut Connection, review: &Review, confirmed: boo
     if !waiting.contains(&review.id.0) {
         return Ok(false);
     }
-    let settled =
-        |outcome: Outcome| (matches::outcome.eq(outcome.code()), matches::reviewer_id.eq(None::<Uuid>));
+    let settled = |outcome: Outcome| {
+        (
+            matches::outcome.eq(outcome.code()),
+            matches::reviewer_id.eq(None::<Uuid>),
+            matches::reviewed.eq(true),
+        )
+    };
     let (outcome, finding) = if confirmed {
         (Outcome::Match, "confirmed by a person")
     } else {

@@ -147,6 +147,8 @@ diesel::table! {
         organization_id -> Uuid,
         source_id -> Uuid,
         visit_key -> Uuid,
+        in_a_visit -> Bool,
+        merged_mrns -> Nullable<Array<Uuid>>,
         body -> Jsonb,
     }
 }
@@ -163,6 +165,7 @@ diesel::table! {
         received_at -> Timestamptz,
         id -> Uuid,
         reviewer_id -> Nullable<Uuid>,
+        reviewed -> Bool,
     }
 }
 
@@ -241,7 +244,135 @@ diesel::table! {
         action -> Text,
         patient_id -> Nullable<Uuid>,
         message_id -> Nullable<Uuid>,
+        visit_id -> Nullable<Uuid>,
+        mrn -> Nullable<Text>,
         at -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    facilities (organization_id, code) {
+        organization_id -> Uuid,
+        code -> Text,
+        name -> Nullable<Text>,
+        time_zone -> Nullable<Text>,
+        shift_starts -> Nullable<Array<Int2>>,
+        registered -> Bool,
+        recorded_until -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    units (organization_id, facility, code) {
+        organization_id -> Uuid,
+        facility -> Text,
+        code -> Text,
+        name -> Nullable<Text>,
+        capacity -> Nullable<Int4>,
+    }
+}
+
+diesel::table! {
+    rooms (organization_id, facility, code) {
+        organization_id -> Uuid,
+        facility -> Text,
+        code -> Text,
+        name -> Nullable<Text>,
+        registered -> Bool,
+    }
+}
+
+diesel::table! {
+    beds (organization_id, facility, unit, room, code) {
+        organization_id -> Uuid,
+        facility -> Text,
+        unit -> Text,
+        room -> Text,
+        code -> Text,
+    }
+}
+
+diesel::table! {
+    visits (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        stream -> Uuid,
+        position -> Int4,
+        facility -> Text,
+        state -> Nullable<Text>,
+        mrn_key -> Nullable<Uuid>,
+        mrn -> Nullable<Text>,
+        number -> Nullable<Text>,
+        admitted_at -> Nullable<Timestamptz>,
+        inpatient_discharge -> Nullable<Timestamptz>,
+        last_event_at -> Timestamptz,
+        changed_at -> Timestamptz,
+        body -> Jsonb,
+    }
+}
+
+diesel::table! {
+    visit_spans (visit_id, since) {
+        visit_id -> Uuid,
+        since -> Timestamptz,
+        until -> Nullable<Timestamptz>,
+        organization_id -> Uuid,
+        facility -> Text,
+        bed_taken -> Nullable<Uuid>,
+        bed_freed -> Nullable<Uuid>,
+        occupant -> Jsonb,
+    }
+}
+
+diesel::table! {
+    discrepancies (id) {
+        id -> Int8,
+        visit_id -> Uuid,
+        organization_id -> Uuid,
+        facility -> Text,
+        body -> Jsonb,
+    }
+}
+
+diesel::table! {
+    midnights (organization_id, facility, day) {
+        organization_id -> Uuid,
+        facility -> Text,
+        day -> Date,
+        counts -> Jsonb,
+    }
+}
+
+diesel::table! {
+    reconciliations (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        facility -> Text,
+        at -> Timestamptz,
+        differences -> Jsonb,
+        accepted -> Array<Int4>,
+    }
+}
+
+diesel::table! {
+    census_checks (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        repairs -> Bool,
+        cursor -> Uuid,
+        visits -> Int8,
+        differing -> Int8,
+        examples -> Array<Uuid>,
+        started_at -> Timestamptz,
+        finished_at -> Nullable<Timestamptz>,
+    }
+}
+
+diesel::table! {
+    room_roster (organization_id, mrn) {
+        organization_id -> Uuid,
+        mrn -> Text,
+        record -> Jsonb,
     }
 }
 
@@ -252,6 +383,7 @@ diesel::allow_tables_to_appear_in_same_query!(
     delivery_leases,
     destinations,
     events,
+    facilities,
     inbox,
     matches,
     messages,

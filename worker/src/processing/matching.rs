@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use wardbell_domain::alerting::{Audience, is_monitored, is_real, raises_alerts};
+use wardbell_domain::alerting::{Audience, is_monitored, raises_alerts};
 use wardbell_domain::ids::{OrganizationId, PatientId};
 use wardbell_domain::matching::links::{Link, Links, Mrn};
 use wardbell_domain::matching::{Candidate, Identity, KeySpace, Outcome, Tie, decide};
@@ -52,12 +52,11 @@ pub struct Matcher<'a> {
 impl<'a> Matcher<'a> {
     pub async fn load(
         connection: &mut Connection,
-        reported: &'a [Reported],
+        reported: &[&'a Reported],
         source: &'a Source,
         owner: &Organization,
     ) -> Result<(Self, Links)> {
-        let real = reported.iter().filter(|reported| is_real(&reported.event, owner.mode));
-        let probes: Vec<_> = real.map(|reported| Probe::of(reported, source, owner)).collect();
+        let probes: Vec<_> = reported.iter().map(|reported| Probe::of(reported, source, owner)).collect();
         let mrns: Vec<_> =
             probes.iter().flat_map(|probe| probe.mrn.iter().chain(&probe.retired_mrn)).collect();
         let links = links::load(connection, mrns.iter().map(|mrn| mrn.key).collect()).await?;
@@ -113,7 +112,9 @@ impl<'a> Matcher<'a> {
                 .filter(|(patient, _)| is_followed(patient))
                 .map(|(_, one)| one.identity)
                 .collect();
-            rivals.retain(|(patient, one)| is_followed(patient) || !followed.contains(&one.identity));
+            rivals.retain(|(patient, one)| {
+                is_followed(patient) || !followed.iter().any(|other| one.identity.is_a_copy_of(other))
+            });
             let (patients, candidates): (Vec<_>, Vec<_>) = rivals.into_iter().unzip();
             for verdict in decide(
                 identity,

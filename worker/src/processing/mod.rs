@@ -1,26 +1,24 @@
 //! Processing: each source's messages in arrival order, a batch to a transaction, sources side by side.
 
+mod batch;
 mod matching;
+mod reading;
 
 use rand::seq::SliceRandom;
 use tokio_util::sync::CancellationToken;
-use wardbell_domain::clock::{Moment, SharedClock};
-use wardbell_domain::event::Event;
-use wardbell_domain::ids::{MessageId, SourceId};
-use wardbell_domain::organization::Organization;
-use wardbell_domain::source::{Source, SourceKind};
-use wardbell_hl7::{Message, Zones};
-use wardbell_store::events::Reported;
-use wardbell_store::inbox::Waiting;
-use wardbell_store::{
-    Connection, Database, Result, Transactional, alerts, events, inbox, organizations, outbox,
-};
+use wardbell_domain::clock::SharedClock;
+use wardbell_domain::ids::SourceId;
+use wardbell_domain::reordering;
+use wardbell_store::{Database, Result, Transaction, inbox, organizations};
 
 use crate::shifts::{POLL, Shifts, pause_after};
-use matching::Matcher;
+use batch::Batch;
+use reading::Read;
 
 const SOURCES_AT_ONCE: usize = 4;
 const MESSAGES_IN_A_BATCH: u16 = 200;
+/// How far ahead a reorder window looks for earlier events.
+const MESSAGES_TO_REORDER: u16 = 1000;
 
 #[derive(Clone)]
 pub struct Processor {
@@ -56,18 +54,35 @@ impl Processor {
     async fn process_next_batch(self, source: SourceId) -> Result<()> {
         let mut transaction = self.database.begin().await?;
         let Some(source) = inbox::claim(&mut transaction, source).await? else {
-            drop(transaction);
-            // Another process has the source. Asking again at once would only spin.
-            tokio::time::sleep(POLL / 4).await;
-            return Ok(());
+            return rest(transaction).await;
         };
         let Some(owner) = organizations::find(&mut transaction, source.organization).await? else {
             return Ok(());
         };
-        let messages = inbox::oldest(&mut transaction, &source, MESSAGES_IN_A_BATCH).await?;
-        let batch = Batch { source: &source, owner: &owner, now: self.clock.now() };
-        let outcome = batch.process_or_isolate(&mut transaction, &messages).await?;
-        inbox::finish(&mut transaction, &source, &messages, &outcome.rejections).await?;
+        let most = if source.settings.reorder_window_seconds > 0 {
+            MESSAGES_TO_REORDER
+        } else {
+            MESSAGES_IN_A_BATCH
+        };
+        let waiting = inbox::oldest(&mut transaction, &source, most).await?;
+        let (mut messages, now) =
+            (reading::read(&mut transaction, waiting, &source, &owner).await?, self.clock.now());
+        let times = |read: &Read| {
+            (read.message.received_at, read.events.iter().flatten().next().map(|event| event.occurred_at))
+        };
+        let mut released =
+            reordering::released(&messages.iter().map(times).collect::<Vec<_>>(), &source.settings, now)
+                .into_iter();
+        messages.retain(|_| released.next() == Some(true));
+        if messages.is_empty() {
+            return rest(transaction).await;
+        }
+
+        let outcome = Batch { source: &source, owner: &owner, now }
+            .process_or_isolate(&mut transaction, &messages)
+            .await?;
+        let done: Vec<_> = messages.iter().map(|read| &read.message).collect();
+        inbox::finish(&mut transaction, &source, &done, &outcome.rejections).await?;
         transaction.commit().await?;
         if outcome.deliveries > 0 {
             self.database.wakeups.deliveries.ring();
@@ -76,72 +91,9 @@ impl Processor {
     }
 }
 
-struct Batch<'a> {
-    source: &'a Source,
-    owner: &'a Organization,
-    now: Moment,
-}
-
-#[derive(Default)]
-struct Outcome {
-    rejections: Vec<(MessageId, String)>,
-    deliveries: usize,
-}
-
-impl Batch<'_> {
-    /// If something in the data stops the batch, takes the messages one by one and sets the culprit aside.
-    async fn process_or_isolate(&self, connection: &mut Connection, messages: &[Waiting]) -> Result<Outcome> {
-        match connection.transaction(async |connection| self.process(connection, messages).await).await {
-            Err(error) if !error.is_transient() => {}
-            whole => return whole,
-        }
-        let mut outcome = Outcome::default();
-        for message in messages {
-            let alone = std::slice::from_ref(message);
-            match connection.transaction(async |connection| self.process(connection, alone).await).await {
-                Ok(one) => {
-                    outcome.rejections.extend(one.rejections);
-                    outcome.deliveries += one.deliveries;
-                }
-                Err(error) if error.is_transient() => return Err(error),
-                Err(error) => {
-                    tracing::error!(message_id = %message.id, %error, "a message was set aside");
-                    outcome.rejections.push((message.id, format!("could not be processed: {error}")));
-                }
-            }
-        }
-        Ok(outcome)
-    }
-
-    async fn process(&self, connection: &mut Connection, messages: &[Waiting]) -> Result<Outcome> {
-        let (mut reported, mut rejections) = (Vec::new(), Vec::new());
-        for message in messages {
-            match self.read(message) {
-                Ok(events) => {
-                    reported.extend(Reported::all(self.source, message.id, message.received_at, events))
-                }
-                Err(reason) => rejections.push((message.id, reason)),
-            }
-        }
-        events::record(connection, self.source, &reported).await?;
-
-        // A sample went to the one callback that its trigger named, and a replay must not send it to the others.
-        let alerting = if self.source.kind == SourceKind::Samples { &[] } else { reported.as_slice() };
-        let (matcher, links) = Matcher::load(connection, alerting, self.source, self.owner).await?;
-        let matched = matcher.subscribers(connection, links).await?;
-        let alerts = alerts::raise(connection, &matched, self.now).await?;
-        Ok(Outcome { rejections, deliveries: outbox::enqueue_for_subscribers(connection, &alerts).await? })
-    }
-
-    fn read(&self, waiting: &Waiting) -> Result<Vec<Event>, String> {
-        let message =
-            Message::from_storage(&waiting.body, &waiting.charset).map_err(|error| error.to_string())?;
-        let zones = Zones { source: self.source.settings.time_zone, organization: self.owner.time_zone };
-        let mut events = wardbell_hl7::events::read(&message, zones, waiting.received_at)
-            .map_err(|error| error.to_string())?;
-        for event in events.iter_mut().filter(|event| event.facility.code.is_empty()) {
-            event.facility.code.clone_from(&self.source.name);
-        }
-        Ok(events)
-    }
+/// Another process has the source, or its messages are being held. Asking again at once would only spin.
+async fn rest(transaction: Transaction) -> Result<()> {
+    transaction.commit().await?;
+    tokio::time::sleep(POLL / 4).await;
+    Ok(())
 }

@@ -9,14 +9,13 @@ use wardbell_domain::organization::Organization;
 use wardbell_domain::patient::Patient;
 use wardbell_domain::roster::{Import, MOST_PROBLEMS_LISTED, Problem};
 use wardbell_domain::subscription::Subscription;
-use wardbell_roster::{Column, Columns, Row};
+use wardbell_roster::{Column, Row};
 use wardbell_store::patients::NotSaved;
 use wardbell_store::rosters::{self, loading};
 use wardbell_store::{Connection, Result};
 
 pub struct Loader {
     organization: Organization,
-    columns: Columns,
     /// Of the ids with leading zeros, which a spreadsheet drops.
     padded_id_lengths: Vec<usize>,
 }
@@ -35,15 +34,10 @@ enum Change {
 }
 
 impl Loader {
-    pub async fn new(
-        connection: &mut Connection,
-        organization: Organization,
-        columns: Columns,
-    ) -> Result<Self> {
+    pub async fn new(connection: &mut Connection, organization: Organization) -> Result<Self> {
         Ok(Self {
             padded_id_lengths: loading::padded_id_lengths(connection, organization.id).await?,
             organization,
-            columns,
         })
     }
 
@@ -84,7 +78,8 @@ impl Loader {
         let room = loading::room(connection, &self.organization)
             .await?
             .map(|room| room.saturating_sub(only_pretended));
-        let ids: Vec<_> = rows.iter().flat_map(|row| self.padded(&row.id).chain([row.id.clone()])).collect();
+        let ids: Vec<_> =
+            rows.iter().flat_map(|row| self.other_forms(&row.id).chain([row.id.clone()])).collect();
         let uuids = ids.iter().filter_map(|id| id.parse().ok()).collect();
         Ok(Known {
             room,
@@ -93,20 +88,22 @@ impl Loader {
         })
     }
 
-    fn padded(&self, id: &str) -> impl Iterator<Item = String> {
-        let is_a_number = !id.starts_with('0') && id.bytes().all(|byte| byte.is_ascii_digit());
-        self.padded_id_lengths
-            .iter()
-            .filter(move |length| is_a_number && **length > id.len())
-            .map(move |length| format!("{id:0>length$}"))
+    /// A number with more leading zeros, or with none. One file may have lost them, and another not.
+    fn other_forms(&self, id: &str) -> impl Iterator<Item = String> {
+        let bare = Some(id.trim_start_matches('0'))
+            .filter(|bare| !bare.is_empty() && bare.bytes().all(|byte| byte.is_ascii_digit()));
+        let lengths = self.padded_id_lengths.iter().chain(&[0]);
+        lengths.filter_map(move |length| Some(format!("{:0>length$}", bare?))).filter(move |form| form != id)
     }
 
     fn change(&self, row: &mut Row, known: &mut Known, now: Moment) -> Result<Change, NotSaved> {
         let subscription = || Subscription::new(&self.organization, now);
-        let is_the_same_person =
-            |patient: &&Patient| patient.demographics.search_terms() == row.demographics.search_terms();
+        let is_the_same_person = |patient: &&Patient| {
+            patient.demographics.date_of_birth == row.demographics.date_of_birth
+                && patient.demographics.overlaid_by(&row.demographics).is_none()
+        };
         let with_zeros =
-            || self.padded(&row.id).filter_map(|id| known.patients.get(&id)).find(is_the_same_person);
+            || self.other_forms(&row.id).filter_map(|id| known.patients.get(&id)).find(is_the_same_person);
         let Some(before) = known.patients.get(&row.id).or_else(with_zeros) else {
             if row.id.parse().is_ok_and(|id| known.our_ids.contains(&id)) {
                 return Err(NotSaved::IdIsOurs);
@@ -127,16 +124,16 @@ impl Loader {
             row.warnings.push(Problem::new(
                 row.number,
                 Column::Id.code(),
-                "had lost the leading zeros that this patient's id has",
+                "differs in its leading zeros from this patient's id, which is kept",
             ));
         }
-        let mut after = Patient {
+        row.fill_in(before);
+        let after = Patient {
             demographics: std::mem::take(&mut row.demographics),
-            cohort: if self.columns.has(Column::Cohort) { row.cohort.take() } else { before.cohort.clone() },
+            cohort: row.cohort.take(),
             subscription: before.subscription.or_else(|| Some(subscription())),
             ..before.clone()
         };
-        self.columns.fill_in(&mut after.demographics, &before.demographics);
         if let Some(fields) = before.demographics.overlaid_by(&after.demographics) {
             return Err(NotSaved::Overlay(fields));
         }

@@ -8,7 +8,7 @@ use tokio::io::AsyncWriteExt;
 use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, spawn_blocking};
 use wardbell_domain::roster::{Import, Problem};
-use wardbell_roster::{Columns, Purpose, Roster, Row, Unreadable};
+use wardbell_roster::{Purpose, Roster, Row, Unreadable};
 use wardbell_store::{Connection, rosters};
 
 use super::Halt;
@@ -38,10 +38,6 @@ impl RosterFile {
         Ok(Self(
             spawn_blocking(move || Roster::open(copy, &options, Purpose::Import, most_bytes, now)).await??,
         ))
-    }
-
-    pub fn columns(&self) -> Columns {
-        self.0.columns()
     }
 
     pub fn row_count(&self) -> u32 {

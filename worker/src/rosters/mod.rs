@@ -7,7 +7,6 @@ mod replacing;
 
 use std::time::Duration;
 
-use chrono::TimeDelta;
 use thiserror::Error;
 use tokio_util::sync::CancellationToken;
 use wardbell_domain::clock::SharedClock;
@@ -56,15 +55,9 @@ impl From<Unreadable> for Halt {
 impl Importer {
     pub async fn run(&self, stop: &CancellationToken) {
         let (mut imports, mut wakeups) = (Shifts::new(), self.database.wakeups.rosters.listen());
-        let mut swept_at = None;
         while !stop.is_cancelled() {
-            let now = self.clock.now();
             let start = async {
                 let mut connection = self.database.connection().await?;
-                if swept_at.is_none_or(|then| now - then > TimeDelta::hours(1)) {
-                    rosters::delete_uploads_begun_before(&mut connection, now - TimeDelta::days(1)).await?;
-                    swept_at = Some(now);
-                }
                 for organization in rosters::waiting_organizations(&mut connection).await? {
                     if imports.len() < IMPORTS_AT_ONCE {
                         imports.start(organization, "an import", self.clone().import_next(organization));
@@ -117,7 +110,7 @@ impl Importer {
         if import.options.mode == ImportMode::Replace {
             (file, missing) = replacing::missing_patients(connection, &import, file).await?;
         }
-        let loader = Loader::new(connection, organization, file.columns()).await?;
+        let loader = Loader::new(connection, organization).await?;
         if import.tally.rows == 0 {
             import.tally.rows = file.row_count();
             let warnings = file.warnings();

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 
 use wardbell_domain::ids::PatientId;
 use wardbell_domain::matching::spelling::plain;
-use wardbell_domain::patient::{Demographics, Patient};
+use wardbell_domain::patient::Patient;
 use wardbell_domain::roster::Import;
 use wardbell_roster::Row;
 use wardbell_store::{Connection, PageRequest, patients};
@@ -22,22 +22,33 @@ struct Mentions {
 
 impl Mentions {
     fn add(&mut self, row: Row) {
-        let ids = row.possible_ids.iter().chain([&row.id]).map(|id| self.hasher.hash_one(id));
-        // With no id to go by, a row still shows whom it means.
-        let person = row.id.is_empty().then(|| self.hasher.hash_one(name(&row.demographics)));
-        self.digests.extend(ids.chain(person));
+        let mut digests: Vec<_> = row.pieces.iter().chain([&row.id]).map(|id| self.of_id(id)).collect();
+        // With no id to go by, a refused row still shows whom it means.
+        if !row.is_accepted() {
+            let names = row
+                .pieces
+                .iter()
+                .zip(row.pieces.iter().skip(1))
+                .chain([(&row.demographics.given_name, &row.demographics.family_name)]);
+            digests.extend(names.map(|(a, b)| self.of_name(a, b)));
+        }
+        self.digests.extend(digests);
     }
 
-    fn include(&self, patient: &Patient) -> bool {
-        let ids = [patient.external_id.as_str(), patient.external_id.trim_start_matches('0')];
-        let mut digests = ids.into_iter().filter(|id| !id.is_empty()).map(|id| self.hasher.hash_one(id));
-        digests.any(|digest| self.digests.contains(&digest))
-            || self.digests.contains(&self.hasher.hash_one(name(&patient.demographics)))
+    fn include(&self, Patient { external_id, demographics, .. }: &Patient) -> bool {
+        self.digests.contains(&self.of_id(external_id))
+            || self.digests.contains(&self.of_name(&demographics.given_name, &demographics.family_name))
     }
-}
 
-fn name(demographics: &Demographics) -> (String, String) {
-    (plain(&demographics.given_name), plain(&demographics.family_name))
+    fn of_id(&self, id: &str) -> u64 {
+        self.hasher.hash_one(id.trim_start_matches('0'))
+    }
+
+    /// In either order.
+    fn of_name(&self, a: &str, b: &str) -> u64 {
+        let (a, b) = (plain(a), plain(b));
+        self.hasher.hash_one(if a < b { (a, b) } else { (b, a) })
+    }
 }
 
 /// Refuses a roster that would drop too many, before it has changed anything.

@@ -1,5 +1,7 @@
 //! A source on the wire.
 
+use std::collections::BTreeMap;
+
 use ipnet::IpNet;
 use poem_openapi::Object;
 use uuid::Uuid;
@@ -45,9 +47,11 @@ pub struct SourceSettingsIn {
     strict_acks: Optional<bool>,
     /// Stored, and has no effect: MLLP over TLS is not supported.
     client_cert_sha256: Optional,
-    /// Stored, and has no effect.
+    /// The facility codes in its messages that stand for others, such as `{"GH": "GENERAL"}`.
+    facility_codes: Optional<BTreeMap<String, String>>,
+    /// Keep the room roster from its messages.
     room_roster: Optional<bool>,
-    /// Stored, and has no effect.
+    /// Hold its messages for up to 60 s, so that alerts leave in the order of their events.
     reorder_window_seconds: Optional<u32>,
     /// Stored, and has no effect.
     silence_alarm_minutes: Optional<u32>,
@@ -75,11 +79,18 @@ impl SourceSettingsIn {
             &mut settings.client_cert_sha256,
         );
         faults.set_plain("room_roster", &self.room_roster, &mut settings.room_roster);
-        faults.set_plain(
+        let within_a_minute =
+            |seconds: &u32| Some(*seconds).filter(|seconds| *seconds <= 60).ok_or("must be from 0 to 60");
+        faults.set(
             "reorder_window_seconds",
             &self.reorder_window_seconds,
+            within_a_minute,
             &mut settings.reorder_window_seconds,
         );
+        if !self.facility_codes.is_absent() {
+            settings.facility_codes =
+                faults.take("facility_codes", &self.facility_codes).cloned().unwrap_or_default();
+        }
         faults.set_or_clear(
             "silence_alarm_minutes",
             &self.silence_alarm_minutes,
@@ -115,6 +126,7 @@ pub struct SourceOut {
     share_with_network: bool,
     strict_acks: bool,
     client_cert_sha256: Option<String>,
+    facility_codes: BTreeMap<String, String>,
     room_roster: bool,
     reorder_window_seconds: u32,
     silence_alarm_minutes: Option<u32>,
@@ -141,6 +153,7 @@ impl SourceOut {
             share_with_network: settings.share_with_network,
             strict_acks: settings.strict_acks,
             client_cert_sha256: settings.client_cert_sha256,
+            facility_codes: settings.facility_codes,
             room_roster: settings.room_roster,
             reorder_window_seconds: settings.reorder_window_seconds,
             silence_alarm_minutes: settings.silence_alarm_minutes,

@@ -51,9 +51,9 @@ impl Sources {
         cursor: Query<Optional>,
         limit: Query<Optional>,
     ) -> ApiResult<Json<ListOut<SourceOut>>> {
-        let mut faults = Faults::default();
-        let asked = (faults.id("organization_id", &organization_id), faults.page(&cursor, &limit));
-        let (organization, request) = faults.finish(Some(asked))?;
+        let (organization, request) = Faults::only(|faults| {
+            (faults.id("organization_id", &organization_id), faults.page(&cursor, &limit))
+        })?;
         let mut connection = operator.api.database.connection().await?;
         let found = sources::list(&mut connection, organization, request).await?;
         let ids: Vec<_> = found.0.items.iter().map(|source| source.id).collect();

@@ -3,12 +3,15 @@
 use super::digits::{self, Dates, Numbers};
 use super::homes::{self, Nearness};
 use super::identity::Identity;
-use super::names::{Likeness, Names};
+use super::names::{Compared, Likeness, Names};
 
 /// Shares of the population that have a given name and a family name together.
 const COMMON_NAME: f64 = 1.5e-5;
 const RARE_NAME: f64 = 2.5e-7;
 const ALL_BUT_UNIQUE_NAME: f64 = 4e-9;
+
+/// Children are insured through a parent until they are 26, and are often registered under that SSN.
+const DEPENDANTS_BORN_FROM: u16 = 2000;
 
 /// None where either side does not say.
 #[derive(Clone, Copy)]
@@ -17,6 +20,8 @@ pub struct Comparison {
     pub dates: Option<Dates>,
     pub numbers: Option<Numbers>,
     pub nearness: Option<Nearness>,
+    pub same_sex: Option<bool>,
+    either_may_be_a_dependant: bool,
     both_have_phones: bool,
     is_unnamed_newborn: bool,
 }
@@ -28,9 +33,25 @@ impl Comparison {
             dates: probe.birth_date.zip(candidate.birth_date).and_then(|(a, b)| digits::dates(a, b)),
             numbers: probe.number.as_ref().zip(candidate.number.as_ref()).map(|(a, b)| digits::numbers(a, b)),
             nearness: homes::compare(probe, candidate),
+            same_sex: probe.sex.zip(candidate.sex).map(|(a, b)| a == b),
+            either_may_be_a_dependant: [probe, candidate]
+                .iter()
+                .filter_map(|one| one.birth_date)
+                .any(|born| born.year >= DEPENDANTS_BORN_FROM),
             both_have_phones: !probe.phones.is_empty() && !candidate.phones.is_empty(),
             is_unnamed_newborn: probe.is_unnamed_newborn || candidate.is_unnamed_newborn,
         }
+    }
+
+    /// Whether two records on one list are plainly one person's, and not two namesakes'.
+    pub fn is_of_copies(&self) -> bool {
+        let is_same = |name: Option<Compared>| name.is_some_and(|name| name.likeness == Likeness::Same);
+        let live_apart = self.nearness.is_some_and(|nearness| nearness > Nearness::SameStreet);
+        let nothing_parts_them = self.numbers.map_or(!live_apart, |numbers| numbers == Numbers::Same);
+        is_same(self.names.given)
+            && is_same(self.names.family)
+            && self.lets_an_id_count()
+            && nothing_parts_them
     }
 
     /// An id counts only beside the birth date and a name, or a subscriber could collect a feed by guessing ids.
@@ -48,7 +69,15 @@ impl Comparison {
             self.names.family.is_some_and(|family| family.likeness >= Likeness::Lookalike);
         match (self.numbers, self.dates) {
             _ if self.is_unnamed_newborn => Some("a newborn with no name yet"),
+            (_, Some(Dates::AGenerationApart)) if self.either_may_be_a_dependant => {
+                Some("a generation apart, and one may be the other's child")
+            }
             (Some(Numbers::Same), _) => None,
+            _ if self.same_sex == Some(false)
+                && self.names.given.is_some_and(|given| given.likeness != Likeness::Same) =>
+            {
+                Some("another sex, and not quite the same given name")
+            }
             _ if !self.names.resemble() => Some("no name and no SSN in common"),
             _ if is_within(Nearness::SameStreet) => None,
             (Some(Numbers::Mistyped), _) => None,

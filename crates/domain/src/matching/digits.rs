@@ -14,6 +14,8 @@ pub enum Dates {
     SameNewYear,
     DayAndMonthSwapped,
     Mistyped,
+    /// One slip, which also puts a generation between the two.
+    MistypedDecade,
     TwoDigitsOff,
     /// One of the two stops at the month, or at the year.
     SameMonth,
@@ -33,6 +35,12 @@ pub fn dates(a: BirthDate, b: BirthDate) -> Option<Dates> {
         (Some((1, 1)), true) if a == b && a.day == Some(1) => Dates::SameNewYear,
         (_, true) if a == b => Dates::Same,
         (_, true) if same_year && (a.month, a.day) == (b.day, b.month) => Dates::DayAndMonthSwapped,
+        (_, true)
+            if is_one_slip(&a.to_string(), &b.to_string())
+                && YEARS_BETWEEN_GENERATIONS.contains(&a.year.abs_diff(b.year)) =>
+        {
+            Dates::MistypedDecade
+        }
         (_, true)
             if is_one_slip(&a.to_string(), &b.to_string())
                 || (same_birthday && a.year.abs_diff(b.year) == 1) =>

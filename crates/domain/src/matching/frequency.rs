@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-pub const CENSUS_YEAR: u16 = 1990;
 /// A given name that is rare in the country may be common among those who share the family name.
 const RAREST_GIVEN_BITS: f64 = 12.0;
 const UNLISTED_FAMILY_BITS: f64 = 19.0;

@@ -34,13 +34,17 @@ pub(super) struct Name {
 impl Identity {
     pub fn of(person: &Person) -> Self {
         let written = || person.names.items().iter().take(MOST_OF_A_KIND);
-        let names: Vec<_> = written().map(Name::of).collect();
+        let is_labelled = |name: &person::Name| {
+            placeholders::is_newborn(&words(&format!("{} {}", name.given, name.middle)))
+        };
+        let is_unnamed_newborn = written().next().is_some_and(is_labelled);
+        // Any given name that comes with the label, in an alias too, is the mother's.
+        let names = written().map(|name| Name::of(name, is_unnamed_newborn || is_labelled(name))).collect();
         let number =
             person.ssn.value().map(|text| digits_of(text)).filter(|digits| (6..=18).contains(&digits.len()));
         Self {
             generation: written().find_map(generation),
-            is_unnamed_newborn: names.iter().all(|name| name.given.is_empty())
-                && written().any(|name| placeholders::is_newborn(&words(&name.given))),
+            is_unnamed_newborn,
             names,
             birth_date: person.birth_date.value().copied().filter(|date| !placeholders::is_no_date(*date)),
             sex: person.sex.value().and_then(|code| Sex::from_local_code(code)),
@@ -60,31 +64,33 @@ impl Identity {
 }
 
 impl Name {
-    fn of(name: &person::Name) -> Self {
-        let (mut given, mut family) = (telling_words(&name.given), telling_words(&name.family));
+    fn of(name: &person::Name, is_newborn: bool) -> Self {
+        let mut given = telling_words(&name.given, placeholders::is_also_a_given_name);
+        let mut family = telling_words(&name.family, placeholders::may_be_a_family_name);
         if placeholders::is_unidentified(&given.concat(), &family.concat()) {
             return Self::default();
         }
-        if placeholders::is_newborn(&given) {
+        if is_newborn {
             given.clear();
         }
         // With a real name before it, "Doe" is a family name. With none, it is not.
         family.retain(|word| word != "doe" || !given.is_empty());
         Self {
-            middle: if given.is_empty() { Vec::new() } else { telling_words(&name.middle) },
+            middle: if given.is_empty() { Vec::new() } else { telling_words(&name.middle, |_| false) },
             given,
             family,
         }
     }
 }
 
-fn telling_words(text: &str) -> Vec<String> {
+fn telling_words(text: &str, is_a_name_too: fn(&str) -> bool) -> Vec<String> {
     let mut all = words(text);
     if all.len() > 1 {
         all.retain(|word| generation_in(word).is_none() && !placeholders::is_title(word));
     }
     all.truncate(MOST_WORDS);
-    if placeholders::is_no_name(&all) { Vec::new() } else { all }
+    let is_kept = matches!(all.as_slice(), [only] if is_a_name_too(only)) || !placeholders::is_no_name(&all);
+    if is_kept { all } else { Vec::new() }
 }
 
 /// The suffix is as often typed after either name as in its own field.

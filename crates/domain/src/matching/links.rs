@@ -10,33 +10,42 @@ use crate::ids::{OrganizationId, PatientId};
 use crate::person::Identifier;
 use crate::secret::digest_of_parts;
 
-/// One record at one facility.
+/// One record in an organization's feeds.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Mrn {
     pub key: Uuid,
-    /// The assigning authority, or the facility where the message names none.
+    /// The assigning authority. Empty where the message names none, as merges and visits then do alike.
     pub issuer: String,
     pub value: String,
 }
 
 impl Mrn {
     /// `owner` is the organization of the source: no other's feed can speak for its records.
-    fn new(owner: OrganizationId, identifier: &Identifier, issuer: &str) -> Self {
-        let issuer = identifier.authority.as_deref().unwrap_or(issuer);
+    pub fn new(owner: OrganizationId, identifier: &Identifier) -> Self {
+        let issuer = identifier.authority.clone().unwrap_or_default();
         let key =
             digest_of_parts([owner.0.as_bytes().as_slice(), issuer.as_bytes(), identifier.value.as_bytes()]);
-        Self { key: Uuid::from_bytes(key), issuer: issuer.into(), value: identifier.value.clone() }
+        Self { key: Uuid::from_bytes(key), issuer, value: identifier.value.clone() }
     }
 
     pub fn of(owner: OrganizationId, event: &Event) -> Option<Self> {
-        event.person.mrn().map(|mrn| Self::new(owner, mrn, &event.facility.code))
+        event.person.mrn().map(|mrn| Self::new(owner, mrn))
     }
 
     /// In a merge, the record that gives way. MRG-1 often leaves out the authority that PID-3 has.
     pub fn retired_by(owner: OrganizationId, event: &Event) -> Option<Self> {
-        let survivor = Self::of(owner, event)?;
-        Identifier::mrn_among(&event.retired_identifiers)
-            .map(|retired| Self::new(owner, retired, &survivor.issuer))
+        let (survivor, retired) =
+            event.person.mrn().zip(Identifier::mrn_among(&event.retired_identifiers))?;
+        let authority = retired.authority.clone().or_else(|| survivor.authority.clone());
+        Some(Self::new(owner, &Identifier { authority, ..retired.clone() }))
+    }
+
+    pub fn identifier(&self) -> Identifier {
+        Identifier {
+            value: self.value.clone(),
+            authority: Some(self.issuer.clone()).filter(|issuer| !issuer.is_empty()),
+            kind: None,
+        }
     }
 }
 

@@ -108,6 +108,12 @@ pub fn decide(probe: &Identity, candidates: &[Candidate<'_>], roster_size: u64) 
     vec![best.verdict(if is_sure { Outcome::Match } else { Outcome::Review }, best.weighing.doubt)]
 }
 
+impl Identity {
+    pub fn is_a_copy_of(&self, other: &Self) -> bool {
+        self == other || comparison::Comparison::of(self, other).is_of_copies()
+    }
+}
+
 struct Weighed {
     position: usize,
     tie: Tie,

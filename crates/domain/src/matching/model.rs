@@ -39,7 +39,7 @@ fn given_name(Compared { likeness, frequency: f }: Compared) -> Finding {
         Likeness::Same      => ("same",                   [0.9,   f,        f,        f / 4.0,  0.0002, 0.9]),
         Likeness::Respelled => ("same, but for spelling", [0.015, f / 20.0, f / 20.0, f / 20.0, 0.0003, 0.015]),
         Likeness::Nickname  => ("a nickname",             [0.03,  f / 8.0,  f / 8.0,  f / 8.0,  0.003,  0.05]),
-        Likeness::Part      => ("a middle name",          [0.005, f / 20.0, f / 20.0, f / 5.0,  0.002,  0.05]),
+        Likeness::Part      => ("a middle name",          [0.005, f / 20.0, f / 20.0, f / 5.0,  0.01,   0.05]),
         Likeness::Mistyped  => ("mistyped",               [0.02,  f / 10.0, f / 10.0, f / 10.0, 0.005,  0.02]),
         Likeness::Initial   => ("same initial",           [0.01,  0.0007,   0.0007,   0.0015,   0.003,  0.01]),
         Likeness::Lookalike => ("a similar name",         [0.01,  0.004,    0.004,    0.02,     0.15,   0.01]),
@@ -72,7 +72,7 @@ const SWAPPED: Finding =
 fn generation(ours: Option<u8>, theirs: Option<u8>) -> Option<Finding> {
     let (words, same_person, namesake) = match (ours, theirs) {
         (None, None)          => return None,
-        (None, _) | (_, None) => ("on one side only", 1.0,   20.0),
+        (None, _) | (_, None) => ("on one side only", 1.0,   30.0),
         _ if ours == theirs   => ("same",             1.0,   0.5),
         _                     => ("different",        0.005, 20.0),
     };
@@ -87,6 +87,7 @@ fn birth_date(dates: Dates) -> Finding {
         Dates::SameNewYear        => ("same, on 1 January",    [0.95,  0.001,  0.005,  0.01,   0.95,  0.002]),
         Dates::DayAndMonthSwapped => ("day and month swapped", [0.008, 1.5e-5, 3e-5,   1e-4,   0.008, 3e-5]),
         Dates::Mistyped           => ("one digit off",         [0.02,  0.0009, 0.002,  0.002,  0.02,  0.001]),
+        Dates::MistypedDecade     => ("the decade differs",    [0.003, 0.0001, 0.0002, 0.0003, 0.003, 0.004]),
         Dates::TwoDigitsOff       => ("two digits off",        [0.004, 0.01,   0.015,  0.015,  0.004, 0.001]),
         Dates::SameMonth          => ("same month",            [0.95,  0.001,  0.003,  0.01,   0.95,  0.002]),
         Dates::SameYear           => ("same year",             [0.95,  0.013,  0.04,   0.06,   0.95,  0.002]),
@@ -166,7 +167,7 @@ impl Weighing {
             names.swapped.then_some(SWAPPED),
             generation(probe.generation, candidate.generation),
             dates.map(birth_date),
-            probe.sex.zip(candidate.sex).map(|(a, b)| sex(a == b)),
+            comparison.same_sex.map(sex),
             numbers.map(national_number),
             nearness.map(home),
             tie,

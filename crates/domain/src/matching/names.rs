@@ -2,7 +2,7 @@
 
 use super::identity::{Identity, Name};
 use super::spelling::{is_a_slip_of, is_the_same_but_for_spelling, sounds_like};
-use super::{frequency, nicknames};
+use super::{frequency, nicknames, placeholders};
 
 /// From the closest agreement to the farthest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,49 +34,30 @@ pub struct Names {
     pub swapped: bool,
 }
 
-/// Whether the Census that gives our frequencies counted the patient. If it did, a name that it lacks is
-/// likely a slip. A younger patient's twin may well have such a name.
-#[derive(Clone, Copy, PartialEq)]
-enum Era {
-    Counted,
-    Later,
-}
-
-impl Era {
-    fn of(patient: &Identity) -> Self {
-        if patient.birth_date.is_some_and(|born| born.year <= frequency::CENSUS_YEAR) {
-            Self::Counted
-        } else {
-            Self::Later
-        }
-    }
-}
-
 impl Names {
     /// Each part takes its best among all the names. So an alias that has only a family name cannot hide that
     /// the given names differ.
     pub fn compare(probe: &Identity, candidate: &Identity) -> Self {
         let pairs =
             || probe.names.iter().flat_map(|ours| candidate.names.iter().map(move |theirs| (ours, theirs)));
-        let era = Era::of(candidate);
-        let best = |compare: &dyn Fn(&Name, &Name) -> Option<Compared>| {
+        let best = |compare: fn(&Name, &Name) -> Option<Compared>| {
             pairs()
                 .filter_map(|(ours, theirs)| compare(ours, theirs))
                 .min_by_key(|compared| compared.likeness)
         };
         let straight = Self {
-            given: best(&|ours, theirs| given(&ours.given, &ours.middle, &theirs.given, era)),
-            family: best(&|ours, theirs| family(&ours.family, &theirs.family)),
+            given: best(|ours, theirs| given(&ours.given, &ours.middle, &theirs.given)),
+            family: best(|ours, theirs| family(&ours.family, &theirs.family)),
             swapped: false,
         };
         if straight.agreeing() == 2 {
             return straight;
         }
         let crosswise = Self {
-            given: best(&|ours, theirs| {
-                given(&ours.family, &[], &theirs.given, era).map(|one| one.in_either_role(&ours.family))
+            given: best(|ours, theirs| {
+                given(&ours.family, &[], &theirs.given).map(|one| one.in_either_role(&ours.family))
             }),
-            family: best(&|ours, theirs| {
+            family: best(|ours, theirs| {
                 family(&ours.given, &theirs.family).map(|one| one.in_either_role(&ours.given))
             }),
             swapped: true,
@@ -122,7 +103,7 @@ impl Compared {
     }
 }
 
-fn given(ours: &[String], middle: &[String], theirs: &[String], era: Era) -> Option<Compared> {
+fn given(ours: &[String], middle: &[String], theirs: &[String]) -> Option<Compared> {
     let ((first, rest), (their_first, their_rest)) = (ours.split_first()?, theirs.split_first()?);
     let (whole, their_whole) = (ours.concat(), theirs.concat());
     let mut later = rest.iter().chain(middle);
@@ -130,7 +111,7 @@ fn given(ours: &[String], middle: &[String], theirs: &[String], era: Era) -> Opt
         later.clone().any(|word| word.len() > 2 && word == their_first)
             || (first.len() > 2 && their_rest.contains(first))
     };
-    let likeness = match given_word(first, their_first, era) {
+    let likeness = match given_word(first, their_first) {
         _ if whole == their_whole || whole.clone() + &middle.concat() == their_whole => Likeness::Same,
         _ if ours.len() != theirs.len() && is_the_same_but_for_spelling(&whole, &their_whole) => {
             Likeness::Respelled
@@ -145,7 +126,7 @@ fn given(ours: &[String], middle: &[String], theirs: &[String], era: Era) -> Opt
         }
         // Maria Elena and Maria Jose are sisters.
         likeness => match later.next().zip(their_rest.first()) {
-            Some((second, their_second)) if given_word(second, their_second, era) > Likeness::Initial => {
+            Some((second, their_second)) if given_word(second, their_second) > Likeness::Initial => {
                 likeness.max(Likeness::Lookalike)
             }
             _ => likeness,
@@ -154,7 +135,7 @@ fn given(ours: &[String], middle: &[String], theirs: &[String], era: Era) -> Opt
     Some(Compared { likeness, frequency: frequency::of_given(first).max(frequency::of_given(their_first)) })
 }
 
-fn given_word(a: &str, b: &str, era: Era) -> Likeness {
+fn given_word(a: &str, b: &str) -> Likeness {
     let (short, long) = if a.len() <= b.len() { (a, b) } else { (b, a) };
     let known = [a, b].into_iter().filter(|name| frequency::is_a_given_name(name)).count();
     let same_initial = a.chars().next() == b.chars().next();
@@ -172,12 +153,23 @@ fn given_word(a: &str, b: &str, era: Era) -> Likeness {
         Some(rest) if short.len() >= 3 && rest.len() >= 2 => Likeness::Nickname,
         _ if is_the_same_but_for_spelling(a, b) => Likeness::Respelled,
         // A slip of the finger seldom makes another name, and twins' names rhyme.
-        _ if is_a_slip_of(a, b) && known == 1 && (same_initial || has_a_digit || era == Era::Counted) => {
+        _ if is_a_slip_of(a, b)
+            && known == 1
+            && (same_initial || has_a_digit)
+            && !differ_in_one_vowel(a, b) =>
+        {
             Likeness::Mistyped
         }
         _ if is_a_slip_of(a, b) || sounds_like(a, b) => Likeness::Lookalike,
         _ => Likeness::Different,
     }
+}
+
+/// Jamal and Jamil.
+fn differ_in_one_vowel(a: &str, b: &str) -> bool {
+    let differing: Vec<_> = a.bytes().zip(b.bytes()).filter(|(ours, theirs)| ours != theirs).collect();
+    a.len() == b.len()
+        && matches!(differing.as_slice(), [(ours, theirs)] if b"aeiou".contains(ours) && b"aeiou".contains(theirs))
 }
 
 fn family(ours: &[String], theirs: &[String]) -> Option<Compared> {
@@ -204,7 +196,10 @@ fn family(ours: &[String], theirs: &[String]) -> Option<Compared> {
             Compared { likeness: one.likeness.max(Likeness::Lookalike), ..one }
         }
     });
-    std::iter::once(as_wholes).chain(by_word).min_by_key(|compared| compared.likeness)
+    let may_be_a_role =
+        placeholders::may_be_a_family_name(&whole) || placeholders::may_be_a_family_name(&their_whole);
+    let closest = std::iter::once(as_wholes).chain(by_word).min_by_key(|compared| compared.likeness);
+    closest.filter(|compared| compared.likeness != Likeness::Different || !may_be_a_role)
 }
 
 /// Without the particles that many unrelated names share.

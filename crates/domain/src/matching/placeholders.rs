@@ -1,5 +1,6 @@
 //! What a clerk types when a field must be filled and the answer is unknown. None of it is evidence.
 
+use super::frequency;
 use crate::person::BirthDate;
 
 fn is_among(word: &str, list: &str) -> bool {
@@ -16,7 +17,7 @@ const ROLES: &str = "mr mrs ms miss dr sir senor senora lady gentleman man woman
     oldest youngest younger older one two three four hijo hija casa of the in de la dau resp hh moh loh doh soh coh goh";
 const NEWBORN: &str = "baby babyboy babygirl boy girl bb bg infant newborn nb twin twina twinb triplet bebe";
 
-/// `words` are plain. Some of these words are also real names, which then count as unknown and not as wrong.
+/// `words` are plain.
 pub fn is_no_name(words: &[String]) -> bool {
     let is_misspelt_role =
         |word: &str| word.len() >= 9 && ROLES.split(' ').any(|role| strsim::osa_distance(role, word) == 1);
@@ -28,7 +29,20 @@ pub fn is_no_name(words: &[String]) -> bool {
     };
     // "Child A", "Patient X"
     let is_lettered = matches!(words, [role, letter] if letter.len() == 1 && is_filler(role));
-    is_lettered || words.iter().all(is_filler)
+    is_lettered || matches!(words, [n, a] if n == "n" && a == "a") || words.iter().all(is_filler)
+}
+
+/// Son and Na are given names in Vietnam and China.
+pub fn is_also_a_given_name(word: &str) -> bool {
+    is_among(word, "son man na nil")
+}
+
+/// Such as House, Head or Parent. Where it agrees it is a name, and where it differs it may be none.
+pub fn may_be_a_family_name(word: &str) -> bool {
+    is_among(word, ROLES)
+        && !is_among(word, "male female one two three four")
+        && (word.len() <= 3 || frequency::is_a_family_name(word))
+        || word == "na"
 }
 
 pub fn is_title(word: &str) -> bool {
@@ -37,7 +51,9 @@ pub fn is_title(word: &str) -> bool {
 
 /// Any name that follows is the mother's.
 pub fn is_newborn(given: &[String]) -> bool {
-    let is_joined = |word: &String| ["babyboy", "babygirl"].iter().any(|label| word.starts_with(label));
+    let is_joined = |word: &String| {
+        word.starts_with("baby") || (word.len() > 6 && (word.ends_with("girl") || word.ends_with("boy")))
+    };
     given.iter().any(|word| is_among(word, NEWBORN) || is_joined(word))
 }
 

@@ -6,8 +6,10 @@ pub mod visit;
 use chrono::FixedOffset;
 use thiserror::Error;
 use wardbell_domain::clock::Moment;
-use wardbell_domain::event::Event;
+use wardbell_domain::event::{Event, Origin};
+use wardbell_domain::person::Identifier;
 use wardbell_domain::trigger::Trigger;
+use wardbell_domain::visit::VisitReport;
 
 use crate::message::{Field, Message, Segment};
 use crate::timestamp::{Timestamp, Zones};
@@ -34,6 +36,7 @@ pub fn read(message: &Message, zones: Zones, arrived_at: Moment) -> Result<Vec<E
         let person = person::read(group.pid);
         let occurred_at = times.of_event(trigger, group.pv1, evn).or(times.read(header.field(7)));
         person.is_somebody().then(|| Event {
+            origin: Origin::Hospital,
             trigger,
             occurred_at: occurred_at.unwrap_or(arrived_at),
             undoes: times.read(evn.field(6)).filter(|_| trigger.is_cancellation()),
@@ -46,13 +49,42 @@ pub fn read(message: &Message, zones: Zones, arrived_at: Moment) -> Result<Vec<E
             person,
         })
     };
-    let events: Vec<_> = groups(message, trigger)?.into_iter().filter_map(event).collect();
-    if events.is_empty() { Err(Unusable::Nobody) } else { Ok(events) }
+    let mut events: Vec<_> = groups(message, trigger)?.into_iter().filter_map(event).collect();
+    events.extend(end_of_earlier_number(events.first().ok_or(Unusable::Nobody)?, message.segment("MRG")));
+    Ok(events)
+}
+
+/// A change of class may go on under a new visit or account number, and then MRG has the earlier one. That
+/// visit gets no discharge of its own, and would stay in the census beside the new one.
+fn end_of_earlier_number(change: &Event, mrg: Segment<'_>) -> Option<Event> {
+    let mut ending = Event {
+        origin: Origin::Renumbering,
+        trigger: Trigger::Discharge,
+        visit: VisitReport::default(),
+        ..change.clone()
+    };
+    match (&change.visit.number, &change.visit.account) {
+        _ if !matches!(change.trigger, Trigger::ToInpatient | Trigger::ToOutpatient) => return None,
+        (Some(number), _) => {
+            ending.visit.number = Some(mrg.field(5).text().filter(|earlier| earlier != number)?)
+        }
+        (None, account) => {
+            ending.visit.account =
+                Some(mrg.field(3).text().filter(|earlier| Some(earlier) != account.as_ref())?)
+        }
+    }
+    Some(ending)
 }
 
 /// Such a message is never handed to a subscriber, who follows only one of them.
 pub fn names_several_patients(message: &Message) -> bool {
-    message.segments().filter(|segment| segment.is("PID")).nth(1).is_some()
+    let own = person::identifiers(message.segment("PID"));
+    let is_anothers = |prior: &Identifier| own.iter().all(|id| id.value != prior.value);
+    // In a change of class, MRG is about the patient's own earlier numbers.
+    let changes_class = matches!(adt_trigger(message), Some(Trigger::ToInpatient | Trigger::ToOutpatient));
+    let has_a_prior_patient =
+        !changes_class && person::identifiers_in(message.segment("MRG").field(1)).iter().any(is_anothers);
+    has_a_prior_patient || message.segments().filter(|segment| segment.is("PID")).nth(1).is_some()
 }
 
 /// The MRNs that a message of any type is filed under: its patient's, and in a swap or merge the other's.
@@ -127,13 +159,25 @@ impl Times {
 
     /// When it happened, or else when it was typed in. EVN-3 is only a plan.
     fn of_event(&self, trigger: Trigger, pv1: Segment<'_>, evn: Segment<'_>) -> Option<Moment> {
+        let of_the_event = self
+            .read(evn.field(6))
+            .filter(|_| !trigger.is_cancellation())
+            .or_else(|| self.read(evn.field(2)));
         let in_the_visit = match trigger {
             Trigger::Admit | Trigger::Register => self.read(pv1.field(44)),
+            // A date alone is midnight, which would put a discharge before that same day's admission.
+            Trigger::Discharge
+                if pv1.field(45).text().is_some_and(|text| text.replace('-', "").len() == 8) =>
+            {
+                self.read(pv1.field(45)).map(|day| {
+                    let known = [of_the_event, self.read(pv1.field(44))].into_iter().flatten();
+                    known.filter(|time| (*time - day).num_days() == 0).fold(day, Moment::max)
+                })
+            }
             Trigger::Discharge => self.read(pv1.field(45)),
             _ => None,
         };
-        let occurred = || self.read(evn.field(6)).filter(|_| !trigger.is_cancellation());
-        in_the_visit.or_else(occurred).or_else(|| self.read(evn.field(2)))
+        in_the_visit.or(of_the_event)
     }
 }
 

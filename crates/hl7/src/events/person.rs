@@ -55,8 +55,7 @@ pub(super) fn mrn(identifiers: Vec<Identifier>) -> Option<String> {
 }
 
 pub(super) fn retired_identifiers(trigger: Trigger, mrg: Segment<'_>) -> Vec<Identifier> {
-    let retires = trigger.retires_an_identifier() || trigger == Trigger::MoveVisit;
-    if retires { identifiers_in(mrg.field(1)) } else { Vec::new() }
+    if trigger.names_a_prior_identifier() { identifiers_in(mrg.field(1)) } else { Vec::new() }
 }
 
 /// The legal name first. The aliases of PID-9 come last, and never stand in for an empty PID-5.

@@ -37,6 +37,7 @@ pub(super) fn facility(message: &Message, pv1: Segment<'_>) -> Facility {
     let sender = [1, 2, 3].map(|number| message.header().field(4).component(number).text());
     let is_the_sender =
         in_the_place[1].is_none() && (in_the_place[0].is_none() || in_the_place[0] == sender[0]);
+    let is_the_visits = in_the_place[0].is_some() || in_the_place[1].is_some();
     let [name, id, id_type] = if is_the_sender { sender } else { in_the_place };
     let typed = |wanted: &str| {
         id.clone().filter(|_| id_type.as_ref().is_some_and(|t| t.eq_ignore_ascii_case(wanted)))
@@ -45,6 +46,7 @@ pub(super) fn facility(message: &Message, pv1: Segment<'_>) -> Facility {
         npi: typed("NPI").or_else(|| id.clone().filter(|id| is_npi(id))),
         oid: typed("ISO"),
         code: name.or(id).unwrap_or_default(),
+        is_the_visits,
     }
 }
 

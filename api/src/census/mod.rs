@@ -1,0 +1,78 @@
+//! Facilities, and who is where in them.
+
+mod checks;
+mod counts;
+mod facilities;
+mod occupancy;
+mod places;
+mod reconciling;
+mod room_roster;
+mod visits;
+
+use poem::Request;
+use poem_openapi::Object;
+use wardbell_domain::census::Facility;
+use wardbell_domain::ids::OrganizationId;
+use wardbell_domain::roster::ReadingOptions;
+use wardbell_domain::visit::Place;
+use wardbell_roster::Unreadable;
+use wardbell_store::Connection;
+
+use crate::Api;
+use crate::wire::{ApiError, ApiResult, Chunks, MediaType, RawBody};
+use checks::Checks;
+use counts::Counts;
+use facilities::Facilities;
+use occupancy::Occupancy;
+use places::Places;
+use reconciling::Reconciling;
+use room_roster::RoomRoster;
+pub use visits::VisitOut;
+use visits::Visits;
+
+pub const ROUTES: (Facilities, Places, Counts, Occupancy, Visits, Reconciling, Checks, RoomRoster) =
+    (Facilities, Places, Counts, Occupancy, Visits, Reconciling, Checks, RoomRoster);
+
+async fn facility(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    code: &str,
+) -> ApiResult<Facility> {
+    let found = if code.contains('\0') {
+        None
+    } else {
+        wardbell_store::facilities::find(connection, organization, code).await?
+    };
+    found.ok_or_else(|| ApiError::not_found("facility"))
+}
+
+#[derive(Object)]
+#[oai(nullable_all)]
+struct PlaceOut {
+    unit: Option<String>,
+    room: Option<String>,
+    bed: Option<String>,
+}
+
+impl From<Place> for PlaceOut {
+    fn from(Place { unit, room, bed }: Place) -> Self {
+        Self { unit, room, bed }
+    }
+}
+
+/// Reads an uploaded CSV or workbook, which may be as large as one message.
+async fn uploaded_list<T: Send + 'static>(
+    api: &Api,
+    request: &Request,
+    body: RawBody,
+    read: fn(&[u8], &ReadingOptions, u64) -> Result<T, Unreadable>,
+) -> ApiResult<T> {
+    let (limit, options) = (
+        api.limits.message_bytes as u64,
+        ReadingOptions { charset: MediaType::of(request).charset, ..ReadingOptions::default() },
+    );
+    let file = Chunks::open(request, body.0, limit, api.limits.silence)?.whole().await?;
+    let list = tokio::task::spawn_blocking(move || read(&file, &options, limit)).await;
+    list.map_err(|_| ApiError::invalid("body", "cannot be read: save it again as CSV"))?
+        .map_err(|cause| ApiError::invalid("body", format!("is refused: {cause}")))
+}

@@ -1,0 +1,44 @@
+//! JSON ADT. It has no acknowledgement to refuse it with, so any object is stored.
+
+use wardbell_domain::ids::MessageId;
+use wardbell_domain::json_adt::{self, JsonAdt};
+use wardbell_domain::secret::digest_of_parts;
+use wardbell_domain::source::Source;
+use wardbell_hl7::charset::{Charset, UTF8_BOM};
+use wardbell_store::messages::NewMessage;
+
+use crate::Api;
+use crate::wire::{ApiError, ApiResult, parse_json};
+
+/// Equal bodies under one key are one message, and get the same id. With no key, every body is a new one.
+pub async fn take(
+    api: &Api,
+    source: &Source,
+    body: &[u8],
+    idempotency_key: Option<&str>,
+) -> ApiResult<MessageId> {
+    parse_json(body, &api.limits)?;
+    let body = body.strip_prefix(UTF8_BOM).unwrap_or(body);
+    let adt = JsonAdt::parse(body).map_err(|cause| ApiError::invalid("body", cause))?;
+    let keyed = |key: &str| {
+        MessageId(
+            uuid::Builder::from_custom_bytes(digest_of_parts([source.id.0.as_bytes(), key.as_bytes(), body]))
+                .into_uuid(),
+        )
+    };
+    let id = idempotency_key.map_or_else(MessageId::generate, keyed);
+    let message = NewMessage {
+        id,
+        organization: source.organization,
+        source: source.id,
+        received_at: api.clock.now(),
+        charset: Charset::UTF8.name(),
+        kind: json_adt::KIND.into(),
+        trigger: adt.trigger(),
+        control_id: None,
+        mrns: adt.mrns(),
+        body: body.to_vec(),
+    };
+    api.intake.commits.commit(vec![(message, id.0.into_bytes())]).await?;
+    Ok(id)
+}

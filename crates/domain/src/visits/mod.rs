@@ -1,0 +1,257 @@
+//! Visits: each is the fold of its events in the order that they happened, so every order of arrival gives
+//! the same one. [`machine`] says what one event does. This module puts events in order and cuts them into stays.
+
+mod machine;
+pub mod merges;
+mod ours;
+#[cfg(test)]
+mod tests;
+
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::clock::Moment;
+use crate::event::{Event, Origin};
+use crate::ids::{MessageId, OrganizationId, VisitId};
+use crate::matching::links::Mrn;
+use crate::person::{BirthDate, Identifier, Name};
+use crate::secret::digest_of_parts;
+use crate::trigger::Trigger::{self, *};
+use crate::visit::{PatientClass, Place, VisitDetails, VisitKey, short_code};
+
+crate::coded! {
+    pub enum VisitState {
+        PreAdmit = "pre_admit",
+        Registered = "registered",
+        Admitted = "admitted",
+        OnLeave = "on_leave",
+        Discharged = "discharged",
+        Cancelled = "cancelled",
+    }
+}
+
+impl VisitState {
+    pub fn is_open(self) -> bool {
+        self == Self::Registered || self.is_inpatient()
+    }
+
+    pub fn is_inpatient(self) -> bool {
+        matches!(self, Self::Admitted | Self::OnLeave)
+    }
+}
+
+crate::coded! {
+    /// Why an event makes no sense where it falls.
+    pub enum Anomaly {
+        NoVisit = "no_visit",
+        VisitIsClosed = "visit_is_closed",
+        AlreadyArrived = "already_arrived",
+        NoAdmission = "no_admission",
+        WrongPriorPlace = "wrong_prior_place",
+        NothingToCancel = "nothing_to_cancel",
+        LeaveOutOfTurn = "leave_out_of_turn",
+        /// Between two visits, so the census finds it and the fold does not.
+        BedTaken = "bed_taken",
+    }
+}
+
+impl Anomaly {
+    pub fn reason(self) -> &'static str {
+        match self {
+            Self::NoVisit => "no admission or registration comes before this event",
+            Self::VisitIsClosed => "the visit was already discharged or cancelled",
+            Self::AlreadyArrived => "the patient had already been admitted or registered",
+            Self::NoAdmission => "no admission or registration was seen, so this event began the visit",
+            Self::WrongPriorPlace => "PV1-6 is not the place where the patient was",
+            Self::NothingToCancel => "what this event cancels was not seen",
+            Self::LeaveOutOfTurn => {
+                "the patient's leave of absence was not in the state that this event expects"
+            }
+            Self::BedTaken => "another patient is in the same bed",
+        }
+    }
+}
+
+/// All that the census needs to know of a visit at one moment.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Standing {
+    pub state: VisitState,
+    pub class: Option<PatientClass>,
+    pub place: Place,
+    pub transfer_pending_since: Option<Moment>,
+    pub discharge_pending_since: Option<Moment>,
+    /// Admitted from the emergency department, and not yet moved out of it.
+    pub boarding_since: Option<Moment>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Discrepancy {
+    pub at: Moment,
+    pub message: MessageId,
+    pub trigger: Trigger,
+    pub anomaly: Anomaly,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Visit {
+    pub id: VisitId,
+    /// The events that it was folded from, and which of their stays it is.
+    pub stream: VisitKey,
+    pub position: u32,
+    pub facility: String,
+    pub number: Option<String>,
+    pub account: Option<String>,
+    pub mrn: Option<Identifier>,
+    pub name: Option<Name>,
+    pub birth_date: Option<BirthDate>,
+    pub details: VisitDetails,
+    /// Each change, from when it holds. Empty while only updates and cancellations have been seen.
+    pub history: Vec<(Moment, Standing)>,
+    /// Unless it was cancelled.
+    pub admitted_at: Option<Moment>,
+    /// It was closed by an event of ours, which gives way to the hospital's own word.
+    pub closed_by_us: bool,
+    pub last_event_at: Moment,
+    pub discrepancies: Vec<Discrepancy>,
+    /// Where each transfer came from, for a cancellation to go back to.
+    earlier_places: Vec<Place>,
+    /// An event that happened after this can be folded on top, without the others.
+    folded_until: Moment,
+}
+
+/// The stays in one stream of events. `earlier` is its last stay so far, if [`Visit::is_before`] all of `events`.
+pub fn fold(stream: VisitKey, earlier: Option<Visit>, mut events: Vec<(MessageId, Event)>) -> Vec<Visit> {
+    // Content breaks the last ties, so that arrival never does.
+    let content = |event: &Event| serde_json::to_string(event).unwrap_or_default();
+    events.sort_by(|(a_id, a), (b_id, b)| {
+        a.order_in_visit()
+            .cmp(&b.order_in_visit())
+            .then_with(|| content(a).cmp(&content(b)))
+            .then(a_id.cmp(b_id))
+    });
+    events.dedup_by(|(_, a), (_, b)| a == b);
+    let mut visits = Vec::from_iter(earlier);
+    for (message, event) in &events {
+        if visits.last().is_none_or(|visit| visit.is_followed_by_another_at(event)) {
+            visits.push(Visit::new(stream, visits.last().map_or(0, |visit| visit.position + 1), event));
+        }
+        if let Some(visit) = visits.last_mut() {
+            visit.apply(*message, event);
+        }
+    }
+    visits
+}
+
+/// Merges and news about a person have no visit.
+pub fn concerns_a_visit(event: &Event) -> bool {
+    !event.trigger.names_a_prior_identifier() && !matches!(event.trigger, AddPerson | UpdatePerson)
+}
+
+impl Visit {
+    fn new(stream: VisitKey, position: u32, first: &Event) -> Self {
+        Self {
+            id: VisitId(Uuid::from_bytes(digest_of_parts([
+                stream.0.as_bytes().as_slice(),
+                &position.to_be_bytes(),
+            ]))),
+            stream,
+            position,
+            facility: short_code(&first.facility.code),
+            number: first.visit.number.clone(),
+            account: first.visit.account.clone(),
+            mrn: None,
+            name: None,
+            birth_date: None,
+            details: VisitDetails::default(),
+            history: Vec::new(),
+            admitted_at: None,
+            closed_by_us: false,
+            last_event_at: first.occurred_at,
+            discrepancies: Vec::new(),
+            earlier_places: Vec::new(),
+            folded_until: first.occurred_at,
+        }
+    }
+
+    pub fn standing(&self) -> Option<&Standing> {
+        self.history.last().map(|(_, standing)| standing)
+    }
+
+    pub fn state(&self) -> Option<VisitState> {
+        self.standing().map(|standing| standing.state)
+    }
+
+    pub fn mrn(&self, owner: OrganizationId) -> Option<Mrn> {
+        self.mrn.as_ref().map(|mrn| Mrn::new(owner, mrn))
+    }
+
+    pub fn is_numbered(&self) -> bool {
+        self.number.is_some() || self.account.is_some()
+    }
+
+    pub fn is_before(&self, event: &Event) -> bool {
+        self.folded_until < event.occurred_at
+    }
+
+    pub fn discharged_at(&self) -> Option<Moment> {
+        self.history
+            .last()
+            .filter(|(_, standing)| standing.state == VisitState::Discharged)
+            .map(|(at, _)| *at)
+    }
+
+    /// The discharge that flow counts take: an inpatient's, reported by the hospital.
+    pub fn inpatient_discharge(&self) -> Option<Moment> {
+        let was_inpatient =
+            self.admitted_at.is_some() || self.standing()?.class == Some(PatientClass::Inpatient);
+        self.discharged_at().filter(|_| was_inpatient && !self.closed_by_us)
+    }
+
+    /// The times that it was in the census: from, until (none if it still is), and how.
+    pub fn spans(&self) -> impl Iterator<Item = (Moment, Option<&(Moment, Standing)>, &Standing)> {
+        let next = self.history.iter().skip(1).map(Some).chain([None]);
+        let spans = self.history.iter().zip(next).map(|((from, standing), next)| (*from, next, standing));
+        spans.filter(|(from, next, standing)| {
+            standing.state.is_open() && next.is_none_or(|(until, _)| until > from)
+        })
+    }
+
+    /// With no visit numbers, coming in after a visit has closed is the only sign of a new stay.
+    fn is_followed_by_another_at(&self, event: &Event) -> bool {
+        let comes_in = match event.trigger {
+            Admit | Register | PreAdmit | PendingAdmit => true,
+            Transfer => !self.closed_by_us,
+            _ => false,
+        };
+        comes_in
+            && !self.is_numbered()
+            && matches!(self.state(), Some(VisitState::Discharged | VisitState::Cancelled))
+    }
+
+    fn apply(&mut self, message: MessageId, event: &Event) {
+        self.folded_until = event.occurred_at;
+        // Our closing stands only while the event that it was counted from is still the last.
+        if event.origin == Origin::Timeout
+            && (event.undoes != Some(self.last_event_at) || self.state() != Some(VisitState::Registered))
+        {
+            return;
+        }
+        let (after, anomaly) = self.step(event);
+        if let Some(after) = after.filter(|after| Some(after) != self.standing()) {
+            self.closed_by_us = after.state == VisitState::Discharged && event.origin != Origin::Hospital;
+            self.history.push((event.occurred_at, after));
+        }
+        let discrepancy =
+            |anomaly| Discrepancy { at: event.occurred_at, message, trigger: event.trigger, anomaly };
+        self.discrepancies.extend(anomaly.filter(|_| event.origin == Origin::Hospital).map(discrepancy));
+        self.last_event_at = event.occurred_at;
+        self.details.update(&event.visit.details);
+        if event.trigger == CancelDischarge && anomaly.is_none() {
+            self.details.forget_discharge();
+        }
+        let person = &event.person;
+        self.mrn = person.mrn().cloned().or(self.mrn.take());
+        self.name = person.name().cloned().or(self.name.take());
+        self.birth_date = person.birth_date.value().copied().or(self.birth_date);
+    }
+}

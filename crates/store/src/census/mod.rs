@@ -1,0 +1,125 @@
+//! Reading a facility's census. The present costs the same however long its history is.
+
+pub mod checks;
+pub mod midnights;
+pub mod reconciliations;
+
+use std::ops::RangeInclusive;
+
+use diesel::prelude::*;
+use diesel::sql_types::{self, BigInt, Double, Nullable, Text, Timestamptz};
+use diesel_async::RunQueryDsl;
+use uuid::Uuid;
+use wardbell_domain::census::{Facility, Occupant};
+use wardbell_domain::clock::Moment;
+use wardbell_domain::ids::VisitId;
+use wardbell_domain::visits::Discrepancy;
+
+use crate::paging::MOST_COUNTED;
+use crate::schema::{discrepancies, visit_spans, visits};
+use crate::{Connection, Page, PageRequest, Result};
+
+/// With no `at`, by all that has been reported, even with a time that lies ahead of our clock.
+pub async fn occupants(
+    connection: &mut Connection,
+    facility: &Facility,
+    at: Option<Moment>,
+) -> Result<Vec<Occupant>> {
+    let own = visit_spans::table
+        .filter(
+            visit_spans::organization_id
+                .eq(facility.organization.0)
+                .and(visit_spans::facility.eq(&facility.code)),
+        )
+        .select(visit_spans::occupant);
+    let open = own.filter(visit_spans::until.is_null());
+    let bodies: Vec<serde_json::Value> = match at {
+        None => open.load(connection).await?,
+        Some(at) => {
+            let ended_since = own.filter(visit_spans::until.gt(at).and(visit_spans::since.le(at)));
+            open.filter(visit_spans::since.le(at)).union_all(ended_since).load(connection).await?
+        }
+    };
+    Ok(bodies.into_iter().map(serde_json::from_value).collect::<Result<_, _>>()?)
+}
+
+/// The times of the admissions, and of the discharges of inpatients, that stand.
+pub async fn flow(
+    connection: &mut Connection,
+    facility: &Facility,
+    period: RangeInclusive<Moment>,
+) -> Result<[Vec<Moment>; 2]> {
+    let own = visits::table
+        .filter(visits::organization_id.eq(facility.organization.0).and(visits::facility.eq(&facility.code)));
+    let (from, to) = period.into_inner();
+    let admissions =
+        own.filter(visits::admitted_at.between(from, to)).select(visits::admitted_at.assume_not_null());
+    let discharges = own
+        .filter(visits::inpatient_discharge.between(from, to))
+        .select(visits::inpatient_discharge.assume_not_null());
+    Ok([admissions.load(connection).await?, discharges.load(connection).await?])
+}
+
+#[derive(QueryableByName)]
+pub struct Turnaround {
+    #[diesel(sql_type = BigInt)]
+    pub beds: i64,
+    #[diesel(sql_type = Nullable<Double>)]
+    pub average_minutes: Option<f64>,
+}
+
+/// A bed counts if the patient before this one left it by discharge.
+const TURNAROUND: &str = "
+    SELECT count(*) AS beds, avg(extract(epoch FROM taken.since - freed.until) / 60)::float8 AS average_minutes
+    FROM visit_spans AS taken, LATERAL (
+        SELECT until FROM visit_spans WHERE bed_freed = taken.bed_taken AND until <= taken.since ORDER BY until DESC LIMIT 1) AS freed
+    WHERE taken.organization_id = $1 AND taken.facility = $2 AND taken.bed_taken IS NOT NULL AND taken.since BETWEEN $3 AND $4
+        AND (SELECT since FROM visit_spans WHERE bed_taken = taken.bed_taken AND since >= freed.until ORDER BY since LIMIT 1) = taken.since";
+
+/// From a discharge to the bed's next inpatient, over the beds that were taken in the period.
+pub async fn turnaround(
+    connection: &mut Connection,
+    facility: &Facility,
+    period: RangeInclusive<Moment>,
+) -> Result<Turnaround> {
+    let query = diesel::sql_query(TURNAROUND)
+        .bind::<sql_types::Uuid, _>(facility.organization.0)
+        .bind::<Text, _>(&facility.code);
+    Ok(query
+        .bind::<Timestamptz, _>(period.start())
+        .bind::<Timestamptz, _>(period.end())
+        .get_result(connection)
+        .await?)
+}
+
+pub struct Listed {
+    id: i64,
+    pub visit: VisitId,
+    pub discrepancy: Discrepancy,
+}
+
+/// Those of the visits that changed last come first.
+pub async fn discrepancies(
+    connection: &mut Connection,
+    facility: &Facility,
+    request: PageRequest<i64>,
+) -> Result<(Page<Listed, i64>, i64)> {
+    let own = discrepancies::table.filter(
+        discrepancies::organization_id
+            .eq(facility.organization.0)
+            .and(discrepancies::facility.eq(&facility.code)),
+    );
+    let rows: Vec<(i64, Uuid, serde_json::Value)> = own
+        .filter(discrepancies::id.lt(request.after.unwrap_or(i64::MAX)))
+        .order(discrepancies::id.desc())
+        .limit(request.rows())
+        .select((discrepancies::id, discrepancies::visit_id, discrepancies::body))
+        .load(connection)
+        .await?;
+    let counted: Vec<i64> = own.select(discrepancies::id).limit(MOST_COUNTED).load(connection).await?;
+    let read = |(id, visit, body): (i64, Uuid, _)| {
+        Ok(Listed { id, visit: visit.into(), discrepancy: serde_json::from_value(body)? })
+    };
+    let items = rows.into_iter().map(read).collect::<Result<_>>()?;
+    Ok((request.page(items, |listed| listed.id), counted.len().try_into().unwrap_or(MOST_COUNTED)))
+}

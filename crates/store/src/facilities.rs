@@ -1,0 +1,286 @@
+//! Facilities, with their units, rooms and beds.
+
+use std::collections::BTreeSet;
+
+use diesel::prelude::*;
+use diesel::sql_types::{Nullable, Text};
+use diesel::upsert::excluded;
+use diesel_async::RunQueryDsl;
+use uuid::Uuid;
+use wardbell_domain::census::periods::USUAL_SHIFT_STARTS;
+use wardbell_domain::census::{Facility, Unit};
+use wardbell_domain::clock::Moment;
+use wardbell_domain::ids::OrganizationId;
+use wardbell_domain::visit::Place;
+use wardbell_domain::visits::Visit;
+
+use crate::schema::{beds, facilities, organizations, rooms, units};
+use crate::{Connection, Error, ROWS_AT_ONCE, Result};
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = facilities)]
+struct FacilityRow {
+    organization_id: Uuid,
+    code: String,
+    name: Option<String>,
+    time_zone: Option<String>,
+    #[diesel(select_expression = organizations::time_zone)]
+    organizations_zone: String,
+    shift_starts: Option<Vec<i16>>,
+    registered: bool,
+    recorded_until: Moment,
+}
+
+impl TryFrom<FacilityRow> for Facility {
+    type Error = Error;
+
+    fn try_from(row: FacilityRow) -> Result<Self> {
+        let hours = |hours: Vec<i16>| hours.into_iter().filter_map(|hour| hour.try_into().ok()).collect();
+        Ok(Self {
+            organization: row.organization_id.into(),
+            code: row.code,
+            name: row.name,
+            time_zone: row
+                .time_zone
+                .unwrap_or(row.organizations_zone)
+                .parse()
+                .map_err(|_| Error::Unreadable("an unknown time zone".into()))?,
+            shift_starts: row.shift_starts.map_or(USUAL_SHIFT_STARTS.into(), hours),
+            registered: row.registered,
+        })
+    }
+}
+
+#[diesel::dsl::auto_type(no_type_alias)]
+fn with_owners() -> _ {
+    facilities::table.inner_join(organizations::table.on(organizations::id.eq(facilities::organization_id)))
+}
+
+pub async fn find(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    code: &str,
+) -> Result<Option<Facility>> {
+    let own =
+        with_owners().filter(facilities::organization_id.eq(organization.0).and(facilities::code.eq(code)));
+    own.select(FacilityRow::as_select())
+        .first(connection)
+        .await
+        .optional()?
+        .map(Facility::try_from)
+        .transpose()
+}
+
+pub async fn list(connection: &mut Connection, organization: OrganizationId) -> Result<Vec<Facility>> {
+    let own = with_owners().filter(facilities::organization_id.eq(organization.0)).order(facilities::code);
+    own.select(FacilityRow::as_select()).load(connection).await?.into_iter().map(Facility::try_from).collect()
+}
+
+/// Every organization's, each with the time up to which its midnights are recorded.
+pub async fn all(connection: &mut Connection) -> Result<Vec<(Moment, Facility)>> {
+    let rows: Vec<FacilityRow> = with_owners().select(FacilityRow::as_select()).load(connection).await?;
+    rows.into_iter().map(|row| Ok((row.recorded_until, row.try_into()?))).collect()
+}
+
+pub struct Registration {
+    pub name: String,
+    pub time_zone: Option<String>,
+    pub shift_starts: Option<Vec<i16>>,
+}
+
+pub async fn register(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    code: &str,
+    given: Registration,
+    now: Moment,
+) -> Result<()> {
+    note(connection, organization, [code].into(), now).await?;
+    let Registration { name, time_zone, shift_starts } = given;
+    let settings = (
+        facilities::name.eq(name),
+        facilities::time_zone.eq(time_zone),
+        facilities::shift_starts.eq(shift_starts),
+        facilities::registered.eq(true),
+    );
+    diesel::update(facilities::table.find((organization.0, code))).set(settings).execute(connection).await?;
+    Ok(())
+}
+
+/// Makes the facilities that are not known yet, unregistered.
+pub async fn note(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    codes: BTreeSet<&str>,
+    now: Moment,
+) -> Result<()> {
+    let row = |code| {
+        (
+            facilities::organization_id.eq(organization.0),
+            facilities::code.eq(code),
+            facilities::recorded_until.eq(now),
+        )
+    };
+    for chunk in codes.into_iter().map(row).collect::<Vec<_>>().chunks(ROWS_AT_ONCE) {
+        diesel::insert_into(facilities::table)
+            .values(chunk)
+            .on_conflict_do_nothing()
+            .execute(connection)
+            .await?;
+    }
+    Ok(())
+}
+
+pub(crate) async fn note_places(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    visits: &[Visit],
+    now: Moment,
+) -> Result<()> {
+    note(connection, organization, visits.iter().map(|visit| visit.facility.as_str()).collect(), now).await?;
+    let places = visits.iter().flat_map(|visit| {
+        visit.history.iter().map(|(_, standing)| (visit.facility.as_str(), &standing.place))
+    });
+    add_places(connection, organization, places.collect()).await
+}
+
+/// Makes the units, rooms and beds that are not known yet, each in its facility.
+pub async fn add_places(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    places: BTreeSet<(&str, &Place)>,
+) -> Result<()> {
+    let places = Vec::from_iter(places);
+    for chunk in places.chunks(ROWS_AT_ONCE) {
+        let (mut unit_rows, mut room_rows, mut bed_rows) = (Vec::new(), Vec::new(), Vec::new());
+        for (facility, Place { unit, room, bed }) in chunk {
+            unit_rows.extend(unit.as_ref().map(|code| {
+                (
+                    units::organization_id.eq(organization.0),
+                    units::facility.eq(*facility),
+                    units::code.eq(code),
+                )
+            }));
+            room_rows.extend(room.as_ref().map(|code| {
+                (
+                    rooms::organization_id.eq(organization.0),
+                    rooms::facility.eq(*facility),
+                    rooms::code.eq(code),
+                )
+            }));
+            let within = (
+                beds::unit.eq(unit.as_deref().unwrap_or_default()),
+                beds::room.eq(room.as_deref().unwrap_or_default()),
+            );
+            bed_rows.extend(bed.as_ref().map(|code| {
+                (
+                    beds::organization_id.eq(organization.0),
+                    beds::facility.eq(*facility),
+                    within,
+                    beds::code.eq(code),
+                )
+            }));
+        }
+        diesel::insert_into(units::table)
+            .values(unit_rows)
+            .on_conflict_do_nothing()
+            .execute(connection)
+            .await?;
+        diesel::insert_into(rooms::table)
+            .values(room_rows)
+            .on_conflict_do_nothing()
+            .execute(connection)
+            .await?;
+        diesel::insert_into(beds::table)
+            .values(bed_rows)
+            .on_conflict_do_nothing()
+            .execute(connection)
+            .await?;
+    }
+    Ok(())
+}
+
+pub async fn set_unit(connection: &mut Connection, facility: &Facility, unit: &Unit) -> Result<()> {
+    let settings = (
+        units::name.eq(&unit.name),
+        units::capacity.eq(unit.capacity.map(|beds| i32::try_from(beds).unwrap_or(i32::MAX))),
+    );
+    diesel::insert_into(units::table)
+        .values((
+            units::organization_id.eq(facility.organization.0),
+            units::facility.eq(&facility.code),
+            units::code.eq(&unit.code),
+            settings,
+        ))
+        .on_conflict((units::organization_id, units::facility, units::code))
+        .do_update()
+        .set(settings)
+        .execute(connection)
+        .await?;
+    Ok(())
+}
+
+pub async fn units(connection: &mut Connection, facility: &Facility) -> Result<Vec<Unit>> {
+    let own = units::table
+        .filter(units::organization_id.eq(facility.organization.0).and(units::facility.eq(&facility.code)));
+    let rows: Vec<(String, Option<String>, Option<i32>)> =
+        own.order(units::code).select((units::code, units::name, units::capacity)).load(connection).await?;
+    Ok(rows
+        .into_iter()
+        .map(|(code, name, capacity)| Unit { code, name, capacity: capacity.map(i32::unsigned_abs) })
+        .collect())
+}
+
+#[derive(Queryable, Selectable)]
+pub struct Room {
+    pub code: String,
+    pub name: Option<String>,
+    pub registered: bool,
+}
+
+/// Each is a code, with a name if it is to change.
+pub async fn register_rooms(
+    connection: &mut Connection,
+    facility: &Facility,
+    named: &[(String, Option<String>)],
+) -> Result<()> {
+    diesel::define_sql_function!(fn coalesce(a: Nullable<Text>, b: Nullable<Text>) -> Nullable<Text>);
+    for chunk in named.chunks(ROWS_AT_ONCE) {
+        let within = (
+            rooms::organization_id.eq(facility.organization.0),
+            rooms::facility.eq(&facility.code),
+            rooms::registered.eq(true),
+        );
+        diesel::insert_into(rooms::table)
+            .values(
+                chunk
+                    .iter()
+                    .map(|(code, name)| (within, rooms::code.eq(code), rooms::name.eq(name)))
+                    .collect::<Vec<_>>(),
+            )
+            .on_conflict((rooms::organization_id, rooms::facility, rooms::code))
+            .do_update()
+            .set((rooms::name.eq(coalesce(excluded(rooms::name), rooms::name)), rooms::registered.eq(true)))
+            .execute(connection)
+            .await?;
+    }
+    Ok(())
+}
+
+pub async fn rooms(connection: &mut Connection, facility: &Facility) -> Result<Vec<Room>> {
+    let own = rooms::table
+        .filter(rooms::organization_id.eq(facility.organization.0).and(rooms::facility.eq(&facility.code)));
+    Ok(own.order(rooms::code).select(Room::as_select()).load(connection).await?)
+}
+
+pub async fn beds(connection: &mut Connection, facility: &Facility) -> Result<Vec<Place>> {
+    let own = beds::table
+        .filter(beds::organization_id.eq(facility.organization.0).and(beds::facility.eq(&facility.code)));
+    let place = (beds::unit, beds::room, beds::code);
+    let rows: Vec<(String, String, String)> = own.order(place).select(place).load(connection).await?;
+    let known = |code: String| Some(code).filter(|code| !code.is_empty());
+    Ok(rows
+        .into_iter()
+        .map(|(unit, room, bed)| Place { unit: known(unit), room: known(room), bed: Some(bed) })
+        .collect())
+}

@@ -1,0 +1,209 @@
+//! Gathering the events of the visits that have changed, and folding them.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use diesel::prelude::*;
+use diesel_async::RunQueryDsl;
+use uuid::Uuid;
+use wardbell_domain::clock::Moment;
+use wardbell_domain::event::Event;
+use wardbell_domain::ids::{MessageId, OrganizationId, SourceId};
+use wardbell_domain::matching::links::Mrn;
+use wardbell_domain::visit::VisitKey;
+use wardbell_domain::visits::merges::Merges;
+use wardbell_domain::visits::{self as folds, Visit, concerns_a_visit};
+
+use super::{from_bodies, rows, take_turn};
+use crate::events::{self as stored, Reported};
+use crate::schema::{events, visits};
+use crate::{Connection, Result};
+
+type Streams = BTreeMap<VisitKey, Vec<(MessageId, Event)>>;
+
+/// All the visits that some streams now have, which may be none.
+#[derive(Default)]
+pub struct Refolded {
+    pub streams: Vec<VisitKey>,
+    pub visits: Vec<Visit>,
+}
+
+/// Brings the visits up to date with events that were just recorded. `replaced` are the streams that a replay
+/// has rewritten an event of.
+pub async fn fold_in(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    new: &[&Reported],
+    replaced: Vec<VisitKey>,
+    now: Moment,
+) -> Result<()> {
+    if new.is_empty() && replaced.is_empty() {
+        return Ok(());
+    }
+    take_turn(connection, organization).await?;
+    let mut stale = BTreeSet::from_iter(replaced);
+    stale.extend(streams_of_the_merged(connection, organization, new).await?);
+    let mut arrived = Streams::new();
+    for reported in new.iter().filter(|reported| concerns_a_visit(&reported.event)) {
+        arrived.entry(reported.visit).or_default().push((reported.message, reported.event.clone()));
+    }
+
+    // Events mostly come in order, and then a long stay costs no more than a short one.
+    let mut continued = Vec::new();
+    for last in
+        last_stays(connection, arrived.keys().filter(|stream| !stale.contains(stream)).collect()).await?
+    {
+        if arrived
+            .get(&last.stream)
+            .is_some_and(|events| events.iter().all(|(_, event)| last.is_before(event)))
+        {
+            continued.push((arrived.remove(&last.stream).unwrap_or_default(), last));
+        }
+    }
+    stale.extend(arrived.into_keys());
+    let mut refolded = refold(connection, organization, stale).await?;
+    continued.retain(|(_, last)| !refolded.streams.contains(&last.stream));
+    let mut continued: Vec<_> = continued
+        .into_iter()
+        .flat_map(|(events, last)| folds::fold(last.stream, Some(last), events))
+        .collect();
+    let merges = merges(
+        connection,
+        organization,
+        continued.iter().filter_map(|visit| visit.mrn(organization)).collect(),
+    )
+    .await?;
+    continued.iter_mut().for_each(|visit| merges.relabel(organization, visit));
+    refolded.visits.extend(continued);
+    rows::replace(connection, organization, &refolded, now).await
+}
+
+/// An event of ours has no message. `id` stands in for one, and writing it twice does no harm.
+pub async fn record_ours(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    ours: Vec<(MessageId, VisitKey, Event)>,
+    now: Moment,
+) -> Result<()> {
+    let reported = |(message, visit, event)| Reported { message, ordinal: 0, received_at: now, visit, event };
+    let reported: Vec<_> = ours.into_iter().map(reported).collect();
+    take_turn(connection, organization).await?;
+    let replaced =
+        stored::record(connection, organization, SourceId(Uuid::nil()), &reported, |_| true).await?;
+    fold_in(connection, organization, &Vec::from_iter(&reported), replaced, now).await
+}
+
+/// Folds from the events alone. Streams with no visit number are joined where merges have made their MRNs one.
+pub async fn refold(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    mut wanted: BTreeSet<VisitKey>,
+) -> Result<Refolded> {
+    if wanted.is_empty() {
+        return Ok(Refolded::default());
+    }
+    let mut streams = events_of(connection, organization, &wanted).await?;
+    let mrns = streams.values().flatten().filter_map(|(_, event)| Mrn::of(organization, event)).collect();
+    let merges = merges(connection, organization, mrns).await?;
+    let joined = |events: &[(MessageId, Event)]| {
+        events.first().map(|(_, event)| merges.streams(organization, event)).unwrap_or_default()
+    };
+    let others: BTreeSet<_> = streams
+        .values()
+        .flat_map(|events| joined(events))
+        .filter(|stream| !wanted.contains(stream))
+        .collect();
+    streams.extend(events_of(connection, organization, &others).await?);
+    wanted.extend(others);
+
+    let mut by_survivor = Streams::new();
+    for (stream, events) in streams {
+        by_survivor.entry(joined(&events).first().copied().unwrap_or(stream)).or_default().extend(events);
+    }
+    let mut visits: Vec<_> =
+        by_survivor.into_iter().flat_map(|(stream, events)| folds::fold(stream, None, events)).collect();
+    visits.iter_mut().for_each(|visit| merges.relabel(organization, visit));
+    Ok(Refolded { streams: Vec::from_iter(wanted), visits })
+}
+
+#[derive(QueryableByName)]
+#[diesel(table_name = events)]
+struct EventRow {
+    visit_key: Uuid,
+    message_id: Uuid,
+    body: serde_json::Value,
+}
+
+/// `OFFSET 0` keeps it one index lookup for each stream, however stale the statistics are.
+const EVENTS_OF: &str = "
+    SELECT e.* FROM unnest($2) AS stream, LATERAL (
+        SELECT visit_key, message_id, body FROM events WHERE organization_id = $1 AND visit_key = stream AND in_a_visit OFFSET 0) AS e";
+
+async fn events_of(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    wanted: &BTreeSet<VisitKey>,
+) -> Result<Streams> {
+    use diesel::sql_types::{Array, Uuid};
+    let mut streams = Streams::new();
+    if !wanted.is_empty() {
+        let query = diesel::sql_query(EVENTS_OF).bind::<Uuid, _>(organization.0);
+        for row in query
+            .bind::<Array<Uuid>, _>(Vec::from_iter(wanted.iter().map(|stream| stream.0)))
+            .load::<EventRow>(connection)
+            .await?
+        {
+            streams
+                .entry(row.visit_key.into())
+                .or_default()
+                .push((row.message_id.into(), serde_json::from_value(row.body)?));
+        }
+    }
+    Ok(streams)
+}
+
+async fn last_stays(connection: &mut Connection, streams: Vec<&VisitKey>) -> Result<Vec<Visit>> {
+    let last = visits::table
+        .filter(visits::stream.eq_any(streams.iter().map(|stream| stream.0)))
+        .distinct_on(visits::stream)
+        .order((visits::stream, visits::position.desc()));
+    from_bodies(last.select(visits::body).load(connection).await?)
+}
+
+async fn streams_of_the_merged(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    new: &[&Reported],
+) -> Result<Vec<VisitKey>> {
+    let retired: Vec<_> =
+        new.iter().filter_map(|reported| Merges::retired_by(organization, &reported.event)).collect();
+    if retired.is_empty() {
+        return Ok(Vec::new());
+    }
+    let merges = merges(connection, organization, retired.clone()).await?;
+    let keys: Vec<_> = retired.iter().flat_map(|mrn| merges.group(mrn)).map(|mrn| mrn.key).collect();
+    let streams: Vec<Uuid> =
+        visits::table.filter(visits::mrn_key.eq_any(keys)).select(visits::stream).load(connection).await?;
+    Ok(streams.into_iter().map(VisitKey).collect())
+}
+
+/// Every merge that these MRNs are connected to, however indirectly.
+async fn merges(connection: &mut Connection, organization: OrganizationId, mrns: Vec<Mrn>) -> Result<Merges> {
+    let mut seen: HashSet<_> = mrns.iter().map(|mrn| mrn.key).collect();
+    let (mut frontier, mut found) = (Vec::from_iter(seen.iter().copied()), BTreeMap::new());
+    while !frontier.is_empty() {
+        let rows: Vec<((Uuid, i16), Vec<Uuid>, serde_json::Value)> = events::table
+            .filter(events::merged_mrns.overlaps_with(std::mem::take(&mut frontier)))
+            .select((
+                (events::message_id, events::ordinal),
+                events::merged_mrns.assume_not_null(),
+                events::body,
+            ))
+            .load(connection)
+            .await?;
+        for (id, keys, body) in rows {
+            frontier.extend(keys.into_iter().filter(|key| seen.insert(*key)));
+            found.insert(id, serde_json::from_value(body)?);
+        }
+    }
+    Ok(Merges::of(organization, found.into_values().collect()))
+}

@@ -1,0 +1,107 @@
+//! Visits, as views of an organization's own events.
+
+mod folding;
+mod rows;
+
+use diesel::prelude::*;
+use diesel::sql_types::{self, Bool};
+use diesel_async::RunQueryDsl;
+pub(crate) use folding::{Refolded, refold};
+pub use folding::{fold_in, record_ours};
+pub(crate) use rows::{replace, spans_are_as_folded};
+use uuid::Uuid;
+use wardbell_domain::clock::Moment;
+use wardbell_domain::event::Event;
+use wardbell_domain::ids::{OrganizationId, VisitId};
+use wardbell_domain::matching::links::Mrn;
+use wardbell_domain::visit::{VisitKey, short_code};
+use wardbell_domain::visits::Visit;
+
+use crate::schema::visits;
+use crate::{Connection, Result};
+
+const MOST_FOUND: i64 = 1000;
+
+/// Until the transaction ends, nobody else changes this organization's visits, places or room roster.
+pub async fn take_turn(connection: &mut Connection, organization: OrganizationId) -> Result<()> {
+    let lock = diesel::sql_query("SELECT pg_advisory_xact_lock(hashtextextended('visits ' || $1, 0))");
+    lock.bind::<sql_types::Uuid, _>(organization.0).execute(connection).await?;
+    Ok(())
+}
+
+fn from_bodies(bodies: Vec<serde_json::Value>) -> Result<Vec<Visit>> {
+    Ok(bodies.into_iter().map(serde_json::from_value).collect::<Result<_, _>>()?)
+}
+
+pub async fn find(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    id: VisitId,
+) -> Result<Option<Visit>> {
+    let own = visits::table.find(id.0).filter(visits::organization_id.eq(organization.0));
+    Ok(from_bodies(own.select(visits::body).load(connection).await?)?.pop())
+}
+
+/// The latest first.
+pub async fn search(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    mrn: Option<&String>,
+    number: Option<&String>,
+) -> Result<Vec<Visit>> {
+    let mut query = visits::table
+        .filter(visits::organization_id.eq(organization.0).and(visits::state.is_not_null()))
+        .into_boxed();
+    if let Some(mrn) = mrn {
+        query = query.filter(visits::mrn.eq(short_code(mrn)));
+    }
+    if let Some(number) = number {
+        query = query.filter(visits::number.eq(short_code(number)));
+    }
+    from_bodies(
+        query
+            .order(visits::last_event_at.desc())
+            .limit(MOST_FOUND)
+            .select(visits::body)
+            .load(connection)
+            .await?,
+    )
+}
+
+/// The stay that a recorded event falls in, wherever merges have put it.
+pub async fn of_event(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    stream: VisitKey,
+    event: &Event,
+) -> Result<Option<Visit>> {
+    let mut stays = refold(connection, organization, [stream].into()).await?.visits;
+    let had_begun =
+        |visit: &Visit| visit.history.first().is_none_or(|(since, _)| *since <= event.occurred_at);
+    let position = stays.iter().rposition(had_begun).unwrap_or(0);
+    Ok((position < stays.len()).then(|| stays.swap_remove(position)))
+}
+
+pub async fn latest_facility(connection: &mut Connection, mrn: &Mrn) -> Result<Option<String>> {
+    let own = visits::table.filter(visits::mrn_key.eq(mrn.key).and(visits::state.is_not_null()));
+    Ok(own.order(visits::last_event_at.desc()).select(visits::facility).first(connection).await.optional()?)
+}
+
+/// Emergency and outpatient visits with no event since `quiet_since`, which have not changed since `settled_since`.
+pub async fn gone_quiet(
+    connection: &mut Connection,
+    quiet_since: Moment,
+    settled_since: Moment,
+) -> Result<Vec<(OrganizationId, Visit)>> {
+    let rows: Vec<(Uuid, serde_json::Value)> = visits::table
+        // In the text of the query, so that every plan may use the partial index.
+        .filter(diesel::dsl::sql::<Bool>("state = 'registered'"))
+        .filter(visits::last_event_at.le(quiet_since).and(visits::changed_at.le(settled_since)))
+        .limit(500)
+        .select((visits::organization_id, visits::body))
+        .load(connection)
+        .await?;
+    rows.into_iter()
+        .map(|(organization, body)| Ok((organization.into(), serde_json::from_value(body)?)))
+        .collect()
+}

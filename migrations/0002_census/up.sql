@@ -1,0 +1,143 @@
+-- Facilities and their places. Each appears by itself when a message first names it.
+
+CREATE TABLE facilities (
+    organization_id uuid NOT NULL REFERENCES organizations,
+    code text NOT NULL,
+    name text,
+    time_zone text,
+    shift_starts smallint[],
+    registered boolean NOT NULL DEFAULT false,
+    -- Every midnight up to here has been recorded.
+    recorded_until timestamptz NOT NULL,
+    PRIMARY KEY (organization_id, code)
+);
+
+CREATE TABLE units (
+    organization_id uuid NOT NULL,
+    facility text NOT NULL,
+    code text NOT NULL,
+    name text,
+    capacity integer,
+    PRIMARY KEY (organization_id, facility, code),
+    FOREIGN KEY (organization_id, facility) REFERENCES facilities
+);
+
+CREATE TABLE rooms (
+    organization_id uuid NOT NULL,
+    facility text NOT NULL,
+    code text NOT NULL,
+    name text,
+    registered boolean NOT NULL DEFAULT false,
+    PRIMARY KEY (organization_id, facility, code),
+    FOREIGN KEY (organization_id, facility) REFERENCES facilities
+);
+
+-- A unit or a room that is not known is empty.
+CREATE TABLE beds (
+    organization_id uuid NOT NULL,
+    facility text NOT NULL,
+    unit text NOT NULL,
+    room text NOT NULL,
+    code text NOT NULL,
+    PRIMARY KEY (organization_id, facility, unit, room, code),
+    FOREIGN KEY (organization_id, facility) REFERENCES facilities
+);
+
+-- Views of the events. These three tables can be rebuilt at any time.
+
+CREATE TABLE visits (
+    id uuid PRIMARY KEY,
+    organization_id uuid NOT NULL,
+    stream uuid NOT NULL,
+    position integer NOT NULL,
+    facility text NOT NULL,
+    state text,
+    mrn_key uuid,
+    mrn text,
+    number text,
+    admitted_at timestamptz,
+    inpatient_discharge timestamptz,
+    last_event_at timestamptz NOT NULL,
+    changed_at timestamptz NOT NULL,
+    body jsonb NOT NULL
+);
+CREATE INDEX visits_by_stream ON visits (stream, position);
+CREATE INDEX visits_by_mrn_key ON visits (mrn_key) WHERE mrn_key IS NOT NULL;
+CREATE INDEX visits_by_mrn ON visits (mrn) WHERE mrn IS NOT NULL;
+CREATE INDEX visits_by_number ON visits (number) WHERE number IS NOT NULL;
+CREATE INDEX visits_admitted ON visits (organization_id, facility, admitted_at) WHERE admitted_at IS NOT NULL;
+CREATE INDEX visits_discharged ON visits (organization_id, facility, inpatient_discharge) WHERE inpatient_discharge IS NOT NULL;
+CREATE INDEX visits_that_may_time_out ON visits (last_event_at) WHERE state = 'registered';
+
+-- Each stretch of time in which an open visit did not change.
+CREATE TABLE visit_spans (
+    visit_id uuid NOT NULL REFERENCES visits ON DELETE CASCADE,
+    since timestamptz NOT NULL,
+    until timestamptz,
+    organization_id uuid NOT NULL,
+    facility text NOT NULL,
+    -- A digest of the bed, if an inpatient came into it at `since`, or was discharged from it at `until`.
+    bed_taken uuid,
+    bed_freed uuid,
+    occupant jsonb NOT NULL,
+    PRIMARY KEY (visit_id, since)
+);
+CREATE INDEX spans_open ON visit_spans (organization_id, facility) WHERE until IS NULL;
+CREATE INDEX spans_ended ON visit_spans (organization_id, facility, until, since) WHERE until IS NOT NULL;
+CREATE INDEX spans_taking_beds ON visit_spans (organization_id, facility, since) WHERE bed_taken IS NOT NULL;
+CREATE INDEX spans_by_bed_taken ON visit_spans (bed_taken, since) WHERE bed_taken IS NOT NULL;
+CREATE INDEX spans_by_bed_freed ON visit_spans (bed_freed, until) WHERE bed_freed IS NOT NULL;
+
+CREATE TABLE discrepancies (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    visit_id uuid NOT NULL REFERENCES visits ON DELETE CASCADE,
+    organization_id uuid NOT NULL,
+    facility text NOT NULL,
+    body jsonb NOT NULL
+);
+CREATE INDEX discrepancies_by_visit ON discrepancies (visit_id);
+CREATE INDEX discrepancies_by_facility ON discrepancies (organization_id, facility, id);
+
+-- Keeping the census honest.
+
+CREATE TABLE midnights (
+    organization_id uuid NOT NULL,
+    facility text NOT NULL,
+    day date NOT NULL,
+    counts jsonb NOT NULL,
+    PRIMARY KEY (organization_id, facility, day)
+);
+
+CREATE TABLE reconciliations (
+    id uuid PRIMARY KEY,
+    organization_id uuid NOT NULL,
+    facility text NOT NULL,
+    at timestamptz NOT NULL,
+    differences jsonb NOT NULL,
+    -- Positions in `differences`.
+    accepted integer[] NOT NULL
+);
+
+-- A pass over all of an organization's events, which compares the views with them and may repair them.
+CREATE TABLE census_checks (
+    id uuid PRIMARY KEY,
+    organization_id uuid NOT NULL REFERENCES organizations,
+    repairs boolean NOT NULL,
+    -- The last stream that is done.
+    cursor uuid NOT NULL,
+    visits bigint NOT NULL,
+    differing bigint NOT NULL,
+    examples uuid[] NOT NULL,
+    started_at timestamptz NOT NULL,
+    finished_at timestamptz
+);
+CREATE INDEX checks_newest_first ON census_checks (organization_id, started_at);
+CREATE UNIQUE INDEX one_check_of_a_kind ON census_checks (organization_id, repairs) WHERE finished_at IS NULL;
+
+-- It goes by arrival, so it is no view of the events.
+CREATE TABLE room_roster (
+    organization_id uuid NOT NULL REFERENCES organizations,
+    mrn text NOT NULL,
+    record jsonb NOT NULL,
+    PRIMARY KEY (organization_id, mrn)
+);

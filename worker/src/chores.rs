@@ -1,0 +1,137 @@
+//! What goes by the clock. Each chore is safe when several processes do it at once.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use chrono::TimeDelta;
+use tokio_util::sync::CancellationToken;
+use wardbell_domain::census::Census;
+use wardbell_domain::clock::{Moment, SharedClock};
+use wardbell_domain::ids::MessageId;
+use wardbell_store::census::{self, checks, midnights};
+use wardbell_store::{Database, Result, facilities, messages, rosters, visits};
+
+use crate::shifts::{POLL, pause_after};
+
+const BETWEEN_ROUNDS: TimeDelta = TimeDelta::seconds(10);
+/// In a backlog a visit's next message is seconds away, however old its last event is.
+const TIME_TO_SETTLE: TimeDelta = TimeDelta::seconds(30);
+
+#[derive(Clone, Copy, Debug)]
+pub struct ChoreSettings {
+    pub keep_messages: TimeDelta,
+    pub close_visits_after: TimeDelta,
+    pub check_census_every: TimeDelta,
+}
+
+pub struct Chores {
+    pub database: Database,
+    pub clock: SharedClock,
+    pub settings: ChoreSettings,
+}
+
+impl Chores {
+    pub async fn run(&self, stop: &CancellationToken) {
+        stop.run_until_cancelled(async { tokio::join!(self.rounds(), self.checks()) }).await;
+    }
+
+    async fn rounds(&self) {
+        let mut last = None;
+        loop {
+            let now = self.clock.now();
+            if last.is_none_or(|last: Moment| (now - last).abs() >= BETWEEN_ROUNDS) {
+                last = Some(now);
+                // Closing comes before the midnight record, which would otherwise count what has timed out.
+                let outcomes = [
+                    ("closing visits", self.close_quiet_visits(now).await),
+                    ("recording the midnight census", self.record_midnights(now).await),
+                    ("starting checks", self.start_due_checks(now).await),
+                    ("deleting old messages", self.delete_what_has_expired(now).await),
+                ];
+                for (chore, error) in
+                    outcomes.into_iter().filter_map(|(chore, outcome)| Some((chore, outcome.err()?)))
+                {
+                    tracing::warn!(%error, "{chore} is held up until the next round");
+                }
+            }
+            tokio::time::sleep(POLL).await;
+        }
+    }
+
+    async fn close_quiet_visits(&self, now: Moment) -> Result<()> {
+        let after = self.settings.close_visits_after;
+        loop {
+            let mut by_owner: BTreeMap<_, Vec<_>> = BTreeMap::new();
+            for (owner, visit) in
+                visits::gone_quiet(&mut *self.database.connection().await?, now - after, now - TIME_TO_SETTLE)
+                    .await?
+            {
+                let id = MessageId::standing_for(visit.id.0, visit.last_event_at.timestamp_micros());
+                by_owner
+                    .entry(owner)
+                    .or_default()
+                    .extend(visit.timeout(after).map(|event| (id, visit.stream, event)));
+            }
+            if by_owner.values().all(Vec::is_empty) {
+                return Ok(());
+            }
+            for (owner, closings) in by_owner {
+                let mut transaction = self.database.begin().await?;
+                visits::record_ours(&mut transaction, owner, closings, now).await?;
+                transaction.commit().await?;
+            }
+        }
+    }
+
+    async fn record_midnights(&self, now: Moment) -> Result<()> {
+        let mut connection = self.database.connection().await?;
+        for (recorded_until, facility) in facilities::all(&mut connection).await? {
+            for day in facility.date_at(recorded_until).iter_days() {
+                let Some(midnight) = facility.end_of(day).filter(|midnight| *midnight <= now) else { break };
+                let occupants = census::occupants(&mut connection, &facility, Some(midnight)).await?;
+                let census = Census::of(&occupants, facilities::units(&mut connection, &facility).await?);
+                midnights::record(&mut connection, &facility, day, midnight, &census).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn start_due_checks(&self, now: Moment) -> Result<()> {
+        let mut connection = self.database.connection().await?;
+        for organization in checks::due(&mut connection, now - self.settings.check_census_every).await? {
+            checks::start(&mut connection, organization, false, now).await?;
+        }
+        Ok(())
+    }
+
+    async fn delete_what_has_expired(&self, now: Moment) -> Result<()> {
+        let mut connection = self.database.connection().await?;
+        rosters::delete_uploads_begun_before(&mut connection, now - TimeDelta::days(1)).await?;
+        while messages::delete_some_from_before(&mut connection, now - self.settings.keep_messages).await? > 0
+        {
+        }
+        Ok(())
+    }
+
+    async fn checks(&self) {
+        loop {
+            match self.step_a_check().await {
+                Ok(true) => {}
+                Ok(false) => tokio::time::sleep(Duration::from_millis(500)).await,
+                Err(error) => pause_after("a check of the census", &error).await,
+            }
+        }
+    }
+
+    async fn step_a_check(&self) -> Result<bool> {
+        let mut transaction = self.database.begin().await?;
+        let stepped = checks::step(&mut transaction, self.clock.now()).await?;
+        transaction.commit().await?;
+        if let Some(check) =
+            stepped.as_ref().filter(|check| check.finished_at.is_some() && check.differing > 0)
+        {
+            tracing::warn!(organization = %check.organization_id, visits = check.differing, repaired = check.repairs, "the census differed from its events");
+        }
+        Ok(stepped.is_some())
+    }
+}

@@ -1,0 +1,118 @@
+//! All that one batch of messages causes, inside its transaction.
+
+use wardbell_domain::alerting::is_real;
+use wardbell_domain::clock::Moment;
+use wardbell_domain::event::Event;
+use wardbell_domain::ids::MessageId;
+use wardbell_domain::organization::Organization;
+use wardbell_domain::room_roster::mrns;
+use wardbell_domain::source::{Source, SourceKind};
+use wardbell_store::events::{self, Reported};
+use wardbell_store::{Connection, Result, Transactional, alerts, outbox, room_roster, visits};
+
+use super::matching::Matcher;
+use super::reading::Read;
+
+pub struct Batch<'a> {
+    pub source: &'a Source,
+    pub owner: &'a Organization,
+    pub now: Moment,
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    pub rejections: Vec<(MessageId, String)>,
+    pub deliveries: usize,
+}
+
+impl Batch<'_> {
+    /// If something in the data stops the batch, takes the messages one by one and sets the culprit aside.
+    pub async fn process_or_isolate(
+        &self,
+        connection: &mut Connection,
+        messages: &[Read],
+    ) -> Result<Outcome> {
+        match connection.transaction(async |connection| self.process(connection, messages).await).await {
+            Err(error) if !error.is_transient() => {}
+            whole => return whole,
+        }
+        let mut outcome = Outcome::default();
+        for read in messages {
+            let alone = std::slice::from_ref(read);
+            match connection.transaction(async |connection| self.process(connection, alone).await).await {
+                Ok(one) => {
+                    outcome.rejections.extend(one.rejections);
+                    outcome.deliveries += one.deliveries;
+                }
+                Err(error) if error.is_transient() => return Err(error),
+                Err(error) => {
+                    tracing::error!(message_id = %read.message.id, %error, "a message was set aside");
+                    outcome.rejections.push((read.message.id, format!("could not be processed: {error}")));
+                }
+            }
+        }
+        Ok(outcome)
+    }
+
+    async fn process(&self, connection: &mut Connection, messages: &[Read]) -> Result<Outcome> {
+        let (mut reported, mut rejections) = (Vec::new(), Vec::new());
+        for Read { message, events } in messages {
+            match events {
+                Ok(events) => reported.extend(Reported::all(
+                    self.source,
+                    message.id,
+                    message.received_at,
+                    events.clone(),
+                )),
+                Err(reason) => rejections.push((message.id, reason.clone())),
+            }
+        }
+        let replaced = events::record(connection, self.owner.id, self.source.id, &reported, |event| {
+            self.has_effects(event)
+        })
+        .await?;
+        let by_arrival: Vec<_> =
+            reported.iter().filter(|reported| self.has_effects(&reported.event)).collect();
+        let mut for_alerts = by_arrival.clone();
+        if self.source.settings.reorder_window_seconds > 0 {
+            for_alerts.sort_by_key(|reported| reported.event.order_in_visit());
+        }
+
+        let (matcher, links) = Matcher::load(connection, &for_alerts, self.source, self.owner).await?;
+        let matched = matcher.subscribers(connection, links).await?;
+        let alerts = alerts::raise(connection, &matched, self.now).await?;
+        let deliveries = outbox::enqueue_for_subscribers(connection, &alerts).await?;
+        // Last, because here the organization's other sources must wait their turn.
+        visits::fold_in(connection, self.owner.id, &by_arrival, replaced, self.now).await?;
+        if self.source.settings.room_roster {
+            rejections.extend(self.keep_room_roster(connection, &by_arrival).await?);
+        }
+        Ok(Outcome { rejections, deliveries })
+    }
+
+    /// A sample went to the one callback that its trigger named, and a replay must not send it to the others.
+    fn has_effects(&self, event: &Event) -> bool {
+        self.source.kind != SourceKind::Samples && is_real(event, self.owner.mode)
+    }
+
+    async fn keep_room_roster(
+        &self,
+        connection: &mut Connection,
+        reported: &[&Reported],
+    ) -> Result<Vec<(MessageId, String)>> {
+        visits::take_turn(connection, self.owner.id).await?;
+        let named = reported.iter().flat_map(|reported| mrns(&reported.event)).flatten().collect();
+        let rooms = reported
+            .iter()
+            .filter_map(|reported| reported.event.visit.place.value()?.room.as_deref())
+            .collect();
+        let mut roster = room_roster::load(connection, self.owner.id, named, rooms).await?;
+        let before = roster.records.clone();
+        let rejection = |reported: &&Reported| {
+            Some((reported.message, format!("room roster: {}", roster.apply(&reported.event).err()?)))
+        };
+        let rejections = reported.iter().filter_map(rejection).collect();
+        room_roster::save(connection, self.owner.id, &before, &roster.records).await?;
+        Ok(rejections)
+    }
+}

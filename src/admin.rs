@@ -38,6 +38,9 @@ enum Subject {
     /// Feeds of messages
     #[command(subcommand, alias = "source")]
     Sources(ActionWithSecret<Source>),
+    /// The people who log in to the console, each with a role
+    #[command(subcommand, alias = "user")]
+    Users(ActionWithSecret<User>),
 }
 
 #[derive(Subcommand)]
@@ -101,6 +104,24 @@ struct ApiClient {
 }
 
 #[derive(Args, Serialize)]
+struct User {
+    /// Required to create one, once there are several organizations
+    #[arg(long, alias = "organization", value_name = "ID")]
+    organization_id: Option<Uuid>,
+    /// What they log in with. Required to create one
+    #[arg(long, value_name = "ADDRESS")]
+    email: Option<String>,
+    /// admin, integrator, care_manager, bed_manager or viewer. Required to create one
+    #[arg(long)]
+    role: Option<String>,
+    #[arg(long)]
+    name: Option<String>,
+    /// At least 12 characters [default: one is generated and printed]
+    #[arg(long, env = "WARDBELL_PASSWORD", hide_env_values = true)]
+    password: Option<String>,
+}
+
+#[derive(Args, Serialize)]
 struct Source {
     /// Required to create one
     #[arg(long, alias = "organization", value_name = "ID")]
@@ -132,6 +153,9 @@ struct Source {
     /// Hold its messages for up to 60 s, so that alerts leave in the order of their events
     #[arg(long, value_name = "N")]
     reorder_window_seconds: Option<u32>,
+    /// Raise an alarm when it has sent nothing for this long
+    #[arg(long, value_name = "N")]
+    silence_alarm_minutes: Option<u32>,
 }
 
 pub async fn run(arguments: Arguments) -> Result<()> {
@@ -140,6 +164,7 @@ pub async fn run(arguments: Arguments) -> Result<()> {
         Subject::Organizations(action) => action.run(&client, "/admin/v1/organizations").await,
         Subject::Clients(action) => action.run(&client, "/admin/v1/clients").await,
         Subject::Sources(action) => action.run(&client, "/admin/v1/sources").await,
+        Subject::Users(action) => action.run(&client, "/admin/v1/users").await,
     }
 }
 

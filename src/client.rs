@@ -73,7 +73,7 @@ pub struct Client {
 }
 
 impl Client {
-    fn new(url: &str, token: String) -> Result<Self> {
+    pub fn new(url: &str, token: String) -> Result<Self> {
         let parsed = reqwest::Url::parse(url).with_context(|| format!("{url} is not a URL"))?;
         let is_local =
             matches!(parsed.host_str(), Some("localhost" | "127.0.0.1" | "0.0.0.0" | "[::1]" | "[::]"));

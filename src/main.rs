@@ -38,7 +38,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Show the whole path, from an HL7 message to a signed webhook, on a throwaway database
-    Demo,
+    Demo(demo::Arguments),
     /// Run the service
     Serve(Box<serve::Settings>),
     /// Send HL7 files over MLLP, and sum up the acknowledgements
@@ -53,7 +53,7 @@ enum Command {
     Import(import::Arguments),
     /// Send a seeded, invented hospital's feed over MLLP
     Simulate(simulate::Arguments),
-    /// Create, list and change organizations, clients and sources
+    /// Create, list and change organizations, clients, sources and users
     Admin(Box<admin::Arguments>),
 }
 
@@ -77,7 +77,7 @@ async fn main() -> ExitCode {
 
 async fn run(command: Command) -> Result<()> {
     match command {
-        Command::Demo => demo::run().await,
+        Command::Demo(arguments) => demo::run(arguments).await,
         Command::Serve(settings) => serve::run(*settings).await,
         Command::Send(arguments) => send::run(arguments).await,
         Command::Listen(arguments) => listen::run(arguments).await,

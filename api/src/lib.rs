@@ -1,9 +1,12 @@
-//! Everything in Wardbell that listens: the HTTP routes and MLLP.
+//! Everything in Wardbell that listens: the HTTP routes, the console and MLLP.
 
 mod access;
+mod alarms;
 mod audit;
 mod callbacks;
 mod census;
+mod console;
+mod destinations;
 mod health;
 mod http;
 mod intake;
@@ -13,16 +16,21 @@ mod patients;
 mod reviews;
 mod rosters;
 mod sandbox;
+mod users;
 mod wire;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use chrono::TimeDelta;
+use url::Url;
 use wardbell_domain::address_guard::AddressGuard;
 use wardbell_domain::clock::SharedClock;
 use wardbell_store::{Database, Error, installation};
 
+use access::passwords::Passwords;
 use access::{Throttle, Tokens};
+use census::Hub;
 use intake::Intake;
 
 #[derive(Clone, Copy, Debug)]
@@ -40,6 +48,10 @@ pub struct Limits {
     pub buffered_bytes: usize,
     pub calls_a_second: u32,
     pub failed_logins_a_minute: u32,
+    /// For one user from one address, in five minutes.
+    pub password_guesses: u32,
+    pub session_idle: TimeDelta,
+    pub live_sockets: usize,
 }
 
 /// What the listeners share.
@@ -48,6 +60,10 @@ pub struct Api {
     clock: SharedClock,
     guard: AddressGuard,
     limits: Limits,
+    /// Where people reach us, if the operator has said.
+    public_url: Option<Url>,
+    passwords: Passwords,
+    live: Hub,
     tokens: Tokens,
     throttle: Throttle,
     intake: Intake,
@@ -59,6 +75,7 @@ impl Api {
         clock: SharedClock,
         guard: AddressGuard,
         limits: Limits,
+        public_url: Option<Url>,
     ) -> wardbell_store::Result<Arc<Self>> {
         let installation = installation::load(&mut *database.connection().await?).await?;
         Ok(Arc::new(Self {
@@ -66,6 +83,9 @@ impl Api {
                 .map_err(|error| Error::Unreadable(format!("the key that signs tokens ({error})")))?,
             throttle: Throttle::new(&limits),
             intake: Intake::start(database.clone(), &limits),
+            passwords: Passwords::default(),
+            live: Hub::new(limits.live_sockets),
+            public_url,
             database,
             clock,
             guard,

@@ -28,6 +28,31 @@ CREATE TABLE clients (
     disabled boolean NOT NULL
 );
 
+CREATE TABLE users (
+    id uuid PRIMARY KEY,
+    organization_id uuid NOT NULL REFERENCES organizations,
+    email text NOT NULL UNIQUE,
+    name text NOT NULL,
+    role text NOT NULL,
+    password_hash text NOT NULL,
+    disabled boolean NOT NULL
+);
+CREATE INDEX users_by_organization ON users (organization_id, id);
+
+CREATE TABLE sessions (
+    token_digest bytea PRIMARY KEY,
+    user_id uuid NOT NULL REFERENCES users,
+    began_at timestamptz NOT NULL,
+    last_used_at timestamptz NOT NULL
+);
+
+CREATE UNLOGGED TABLE login_attempts (
+    -- A digest of the email address, whether or not anybody has it, and of the peer's.
+    key uuid PRIMARY KEY,
+    attempts integer NOT NULL,
+    since timestamptz NOT NULL
+);
+
 CREATE TABLE sources (
     id uuid PRIMARY KEY,
     organization_id uuid NOT NULL REFERENCES organizations,
@@ -35,7 +60,8 @@ CREATE TABLE sources (
     name text NOT NULL,
     settings jsonb NOT NULL,
     disabled boolean NOT NULL,
-    token_digest bytea UNIQUE
+    token_digest bytea UNIQUE,
+    last_processed_arrival timestamptz
 );
 CREATE UNIQUE INDEX one_samples_source ON sources (organization_id) WHERE kind = 'samples';
 CREATE UNIQUE INDEX one_source_per_certificate ON sources ((settings ->> 'client_cert_sha256'));
@@ -208,6 +234,8 @@ CREATE TABLE destinations (
     id uuid PRIMARY KEY,
     organization_id uuid NOT NULL REFERENCES organizations,
     registered boolean NOT NULL,
+    kind text NOT NULL,
+    options jsonb NOT NULL,
     display_name text NOT NULL,
     notification_type text NOT NULL,
     event_version text NOT NULL,
@@ -234,8 +262,9 @@ CREATE TABLE deliveries (
     destination_id uuid NOT NULL REFERENCES destinations ON DELETE CASCADE,
     event_id uuid NOT NULL,
     position bigint GENERATED ALWAYS AS IDENTITY,
-    alert_id bigint NOT NULL REFERENCES alerts ON DELETE CASCADE,
-    patient_id uuid NOT NULL,
+    alert_id bigint REFERENCES alerts ON DELETE CASCADE,
+    -- The patient, or the alarm.
+    subject_id uuid NOT NULL,
     body text NOT NULL,
     status text NOT NULL,
     tries integer NOT NULL DEFAULT 0,
@@ -261,7 +290,9 @@ CREATE UNLOGGED TABLE delivery_leases (
 CREATE TABLE audit_log (
     id bigint GENERATED ALWAYS AS IDENTITY,
     organization_id uuid NOT NULL,
+    -- A client or a user, or null for the operator.
     actor_id uuid,
+    actor_is_a_user boolean NOT NULL,
     action text NOT NULL,
     patient_id uuid,
     message_id uuid,
@@ -270,3 +301,4 @@ CREATE TABLE audit_log (
     at timestamptz NOT NULL,
     PRIMARY KEY (organization_id, id)
 );
+CREATE INDEX audit_by_user ON audit_log (actor_id, at) WHERE actor_is_a_user;

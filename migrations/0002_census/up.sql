@@ -18,6 +18,7 @@ CREATE TABLE units (
     code text NOT NULL,
     name text,
     capacity integer,
+    alarm_above_percent integer DEFAULT 95,
     PRIMARY KEY (organization_id, facility, code),
     FOREIGN KEY (organization_id, facility) REFERENCES facilities
 );
@@ -32,18 +33,62 @@ CREATE TABLE rooms (
     FOREIGN KEY (organization_id, facility) REFERENCES facilities
 );
 
--- A unit or a room that is not known is empty.
+-- A part that is not known is empty. `key` is a digest of all five, by which other tables name the bed.
 CREATE TABLE beds (
     organization_id uuid NOT NULL,
     facility text NOT NULL,
     unit text NOT NULL,
     room text NOT NULL,
     code text NOT NULL,
+    key uuid NOT NULL UNIQUE,
+    sensor_occupied boolean,
+    sensor_since timestamptz,
+    sensor_read_at timestamptz,
     PRIMARY KEY (organization_id, facility, unit, room, code),
     FOREIGN KEY (organization_id, facility) REFERENCES facilities
 );
 
--- Views of the events. These three tables can be rebuilt at any time.
+-- What housekeeping has said.
+CREATE TABLE bed_reports (
+    bed uuid NOT NULL,
+    since timestamptz NOT NULL,
+    status text NOT NULL,
+    PRIMARY KEY (bed, since, status)
+);
+
+CREATE TABLE nurse_calls (
+    bed uuid NOT NULL,
+    at timestamptz NOT NULL,
+    PRIMARY KEY (bed, at)
+);
+
+-- The surgical schedule.
+CREATE TABLE bookings (
+    -- A digest of the source and its id of the appointment.
+    key uuid PRIMARY KEY,
+    organization_id uuid NOT NULL,
+    -- What each message said, by the message's id.
+    said jsonb NOT NULL,
+    latest_time timestamptz NOT NULL
+);
+CREATE INDEX bookings_ahead ON bookings (organization_id, latest_time);
+
+CREATE TABLE alarms (
+    id uuid PRIMARY KEY,
+    organization_id uuid NOT NULL REFERENCES organizations,
+    -- A digest of the unit or the source.
+    subject uuid NOT NULL,
+    kind text NOT NULL,
+    summary text NOT NULL,
+    details jsonb NOT NULL,
+    raised_at timestamptz NOT NULL,
+    easing_since timestamptz,
+    cleared_at timestamptz
+);
+CREATE INDEX alarms_newest_first ON alarms (organization_id, id);
+CREATE UNIQUE INDEX one_open_alarm ON alarms (organization_id, subject) WHERE cleared_at IS NULL;
+
+-- Views of the events. These four tables can be rebuilt at any time.
 
 CREATE TABLE visits (
     id uuid PRIMARY KEY,
@@ -57,6 +102,8 @@ CREATE TABLE visits (
     number text,
     admitted_at timestamptz,
     inpatient_discharge timestamptz,
+    -- For a pre-admission: up to when it is in the forecast.
+    expected_until timestamptz,
     last_event_at timestamptz NOT NULL,
     changed_at timestamptz NOT NULL,
     body jsonb NOT NULL
@@ -67,6 +114,7 @@ CREATE INDEX visits_by_mrn ON visits (mrn) WHERE mrn IS NOT NULL;
 CREATE INDEX visits_by_number ON visits (number) WHERE number IS NOT NULL;
 CREATE INDEX visits_admitted ON visits (organization_id, facility, admitted_at) WHERE admitted_at IS NOT NULL;
 CREATE INDEX visits_discharged ON visits (organization_id, facility, inpatient_discharge) WHERE inpatient_discharge IS NOT NULL;
+CREATE INDEX visits_expected ON visits (organization_id, facility, expected_until) WHERE expected_until IS NOT NULL;
 CREATE INDEX visits_that_may_time_out ON visits (last_event_at) WHERE state = 'registered';
 
 -- Each stretch of time in which an open visit did not change.
@@ -87,6 +135,14 @@ CREATE INDEX spans_ended ON visit_spans (organization_id, facility, until, since
 CREATE INDEX spans_taking_beds ON visit_spans (organization_id, facility, since) WHERE bed_taken IS NOT NULL;
 CREATE INDEX spans_by_bed_taken ON visit_spans (bed_taken, since) WHERE bed_taken IS NOT NULL;
 CREATE INDEX spans_by_bed_freed ON visit_spans (bed_freed, until) WHERE bed_freed IS NOT NULL;
+
+CREATE TABLE beds_left (
+    visit_id uuid NOT NULL REFERENCES visits ON DELETE CASCADE,
+    bed uuid NOT NULL,
+    at timestamptz NOT NULL,
+    PRIMARY KEY (visit_id, bed)
+);
+CREATE INDEX beds_left_last ON beds_left (bed, at);
 
 CREATE TABLE discrepancies (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,

@@ -74,7 +74,8 @@ impl Service {
                 worker.context("cannot set up the client that delivers webhooks")?.run(stop.clone());
             parts.spawn(working.map(Ok));
         }
-        let api = Api::new(database.clone(), clock, settings.delivery.guard(), limits).await?;
+        let api =
+            Api::new(database.clone(), clock, settings.delivery.guard(), limits, settings.public_url).await?;
         let mut addresses = None;
         match (http, mllp) {
             (Some(http), Some(mllp)) => {
@@ -85,6 +86,7 @@ impl Service {
                     (api.clone().serve_http(http, stop.clone()), api.serve_mllp(mllp, stop.clone()));
                 parts.spawn(async { Ok(serving.await?) });
                 parts.spawn(taking.map(Ok));
+                tracing::info!("the console is at http://{}/console", bound.http);
                 tracing::info!("ready: the API is at http://{}/docs, and MLLP at {}", bound.http, bound.mllp);
             }
             (Some(http), None) => {

@@ -8,6 +8,7 @@ use chrono::TimeDelta;
 use clap::{Args, Parser, ValueEnum};
 use humantime::parse_duration;
 use ipnet::IpNet;
+use reqwest::Url;
 use wardbell_api::Limits;
 use wardbell_domain::address_guard::AddressGuard;
 use wardbell_domain::delivery::RetryPolicy;
@@ -42,6 +43,10 @@ pub struct Settings {
     /// Where to take MLLP
     #[arg(long, env = "WARDBELL_MLLP", value_name = "ADDR", default_value = "127.0.0.1:2575", value_parser = address)]
     pub mllp: SocketAddr,
+    /// Where people reach the console, such as https://wardbell.example.org. Only an http:// address lets a login
+    /// travel without HTTPS beyond loopback
+    #[arg(long, env = "WARDBELL_PUBLIC_URL", value_name = "URL", value_parser = web_address)]
+    pub public_url: Option<Url>,
     #[arg(long, env = "WARDBELL_ROLE", default_value = "all")]
     pub role: Role,
     /// Replace the operator's token, and write the new one to credentials.json
@@ -162,6 +167,15 @@ pub struct LimitFlags {
     /// Failed logins a minute, from one address as one client
     #[arg(long, env = "WARDBELL_FAILED_LOGIN_LIMIT", value_name = "N", default_value = "20")]
     failed_login_limit: u32,
+    /// Wrong passwords in five minutes, from one address for one user
+    #[arg(long, env = "WARDBELL_WRONG_PASSWORD_LIMIT", value_name = "N", default_value = "10")]
+    wrong_password_limit: u32,
+    /// How long a console login lasts when nobody uses it
+    #[arg(long, env = "WARDBELL_SESSION_IDLE_TIMEOUT", value_name = "TIME", default_value = "15m", value_parser = period)]
+    session_idle_timeout: TimeDelta,
+    /// The most open WebSockets
+    #[arg(long, env = "WARDBELL_MAX_WEBSOCKETS", value_name = "N", default_value = "1000")]
+    max_websockets: usize,
 }
 
 impl LimitFlags {
@@ -177,6 +191,9 @@ impl LimitFlags {
             buffered_bytes: self.max_buffered_size,
             calls_a_second: self.rate_limit,
             failed_logins_a_minute: self.failed_login_limit,
+            password_guesses: self.wrong_password_limit,
+            session_idle: self.session_idle_timeout,
+            live_sockets: self.max_websockets,
         }
     }
 }
@@ -185,6 +202,12 @@ pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
     text.replacen("localhost:", "127.0.0.1:", 1)
         .parse()
         .map_err(|_| "must be an IP address and a port, such as 127.0.0.1:8080")
+}
+
+fn web_address(text: &str) -> Result<Url, &'static str> {
+    let url =
+        Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https") && url.path() == "/");
+    url.ok_or("must be an address with no path, such as https://wardbell.example.org")
 }
 
 fn period(text: &str) -> Result<TimeDelta, &'static str> {

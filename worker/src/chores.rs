@@ -8,8 +8,8 @@ use tokio_util::sync::CancellationToken;
 use wardbell_domain::census::Census;
 use wardbell_domain::clock::{Moment, SharedClock};
 use wardbell_domain::ids::MessageId;
-use wardbell_store::census::{self, checks, midnights};
-use wardbell_store::{Database, Result, facilities, messages, rosters, visits};
+use wardbell_store::census::{self, checks, midnights, plans};
+use wardbell_store::{Database, Result, beds, facilities, messages, rosters, sessions, visits};
 
 use crate::shifts::{POLL, pause_after};
 
@@ -46,7 +46,7 @@ impl Chores {
                     ("closing visits", self.close_quiet_visits(now).await),
                     ("recording the midnight census", self.record_midnights(now).await),
                     ("starting checks", self.start_due_checks(now).await),
-                    ("deleting old messages", self.delete_what_has_expired(now).await),
+                    ("deleting what has expired", self.delete_what_has_expired(now).await),
                 ];
                 for (chore, error) in
                     outcomes.into_iter().filter_map(|(chore, outcome)| Some((chore, outcome.err()?)))
@@ -79,6 +79,7 @@ impl Chores {
                 let mut transaction = self.database.begin().await?;
                 visits::record_ours(&mut transaction, owner, closings, now).await?;
                 transaction.commit().await?;
+                self.database.wakeups.census.ring(owner);
             }
         }
     }
@@ -107,6 +108,9 @@ impl Chores {
     async fn delete_what_has_expired(&self, now: Moment) -> Result<()> {
         let mut connection = self.database.connection().await?;
         rosters::delete_uploads_begun_before(&mut connection, now - TimeDelta::days(1)).await?;
+        beds::delete_calls_before(&mut connection, now - TimeDelta::days(1)).await?;
+        plans::delete_bookings_before(&mut connection, now - self.settings.keep_messages).await?;
+        sessions::delete_expired(&mut connection, now).await?;
         while messages::delete_some_from_before(&mut connection, now - self.settings.keep_messages).await? > 0
         {
         }

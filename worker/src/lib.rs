@@ -1,6 +1,7 @@
 //! Everything in Wardbell that runs in the background: processing messages, delivering alerts, loading
-//! rosters, and the chores that go by the clock.
+//! rosters, watching for alarms, and the chores that go by the clock.
 
+mod alarms;
 mod chores;
 mod delivery;
 mod processing;
@@ -11,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 use wardbell_domain::clock::SharedClock;
 use wardbell_store::Database;
 
+use alarms::Watch;
 pub use chores::ChoreSettings;
 use chores::Chores;
 pub use delivery::DeliverySettings;
@@ -29,6 +31,7 @@ pub struct Worker {
     dispatcher: Dispatcher,
     importer: Importer,
     chores: Chores,
+    watch: Watch,
 }
 
 impl Worker {
@@ -45,6 +48,7 @@ impl Worker {
                 clock: clock.clone(),
                 most_bytes: settings.most_roster_bytes,
             },
+            watch: Watch { database: database.clone(), clock: clock.clone() },
             chores: Chores { database, clock, settings: settings.chores },
         })
     }
@@ -56,7 +60,8 @@ impl Worker {
             self.processor.run(&stop),
             self.dispatcher.run(&stop),
             self.importer.run(&stop),
-            self.chores.run(&stop)
+            self.chores.run(&stop),
+            stop.run_until_cancelled(self.watch.run())
         );
     }
 }

@@ -1,13 +1,15 @@
 //! Who is calling, and whether they may.
 
+pub mod browser;
 mod caller;
 mod login;
+pub mod passwords;
 mod throttle;
 mod tokens;
 
 use std::sync::Arc;
 
-pub use caller::{Caller, may};
+pub use caller::{Caller, Credential, Need, Watcher, may};
 pub use login::Login;
 use poem::Request;
 use poem::http::header;

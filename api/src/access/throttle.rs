@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use governor::clock::Clock;
 use governor::{DefaultDirectRateLimiter, DefaultKeyedRateLimiter, Quota, RateLimiter};
+use wardbell_domain::access::Actor;
 use wardbell_domain::ids::ClientId;
 
 use crate::Limits;
@@ -18,7 +19,7 @@ const PEERS_KEPT: usize = 10_000;
 
 pub struct Throttle {
     limits: Limits,
-    calls: Mutex<HashMap<ClientId, (u32, DefaultDirectRateLimiter)>>,
+    calls: Mutex<HashMap<Actor, (u32, DefaultDirectRateLimiter)>>,
     failed_logins: DefaultKeyedRateLimiter<(Option<IpAddr>, Option<ClientId>)>,
 }
 
@@ -33,11 +34,11 @@ impl Throttle {
         Self { limits: *limits, calls: Mutex::default(), failed_logins }
     }
 
-    pub fn count_call(&self, client: ClientId, organizations_limit: Option<u32>) -> ApiResult<()> {
+    pub fn count_call(&self, actor: Actor, organizations_limit: Option<u32>) -> ApiResult<()> {
         let limit = organizations_limit.unwrap_or(self.limits.calls_a_second);
         let fresh = || (limit, RateLimiter::direct(Quota::per_second(at_least_one(limit))));
         let mut calls = self.calls.lock().unwrap_or_else(PoisonError::into_inner);
-        let counter = calls.entry(client).or_insert_with(fresh);
+        let counter = calls.entry(actor).or_insert_with(fresh);
         if counter.0 != limit {
             *counter = fresh();
         }

@@ -1,22 +1,14 @@
 //! A callback's delivery log, and sending again.
 
-use chrono::TimeDelta;
 use poem_openapi::param::{Path, Query};
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
-use uuid::Uuid;
-use wardbell_domain::clock::wire_time;
-use wardbell_domain::destination::Destination;
-use wardbell_store::Connection;
-use wardbell_store::deliveries::{self, Delivery};
+use wardbell_store::deliveries;
 
-use super::{Owner, find, hold};
-use crate::wire::{
-    Accepted, ApiError, ApiResult, Faults, JsonBody, Nothing, Optional, Required, Tag, continuation_token,
-    path_id,
-};
-
-const LONGEST_RECOVERY_DAYS: i64 = 14;
+use super::find;
+use crate::destinations::Owner;
+use crate::destinations::deliveries::{DeliveryOut, RecoveryIn, RecoveryOut, recover, resend};
+use crate::wire::{Accepted, ApiResult, Faults, JsonBody, Nothing, Optional, Tag, continuation_token};
 
 pub struct Deliveries;
 
@@ -24,60 +16,6 @@ pub struct Deliveries;
 struct DeliveriesOut {
     deliveries: Vec<DeliveryOut>,
     continuation_token: String,
-}
-
-#[derive(Object)]
-pub struct DeliveryOut {
-    event_id: Uuid,
-    notification_id: Uuid,
-    /// `pending`, `succeeded` or `failed`.
-    status: String,
-    create_time: String,
-    #[oai(nullable)]
-    next_attempt_time: Option<String>,
-    /// Oldest first.
-    attempts: Vec<AttemptOut>,
-}
-
-#[derive(Object)]
-struct AttemptOut {
-    time: String,
-    /// Null if nothing was answered.
-    #[oai(nullable)]
-    status_code: Option<u16>,
-    #[oai(nullable)]
-    error: Option<String>,
-}
-
-impl From<Delivery> for DeliveryOut {
-    fn from(delivery: Delivery) -> Self {
-        let next_attempt_time = delivery.next_attempt_at().map(wire_time);
-        let attempts = delivery.attempts.0.into_iter().map(|attempt| AttemptOut {
-            time: wire_time(attempt.time),
-            status_code: attempt.status_code,
-            error: attempt.error,
-        });
-        Self {
-            event_id: delivery.event_id.0,
-            notification_id: delivery.destination_id.0,
-            status: delivery.status.to_string(),
-            create_time: wire_time(delivery.created_at),
-            next_attempt_time,
-            attempts: attempts.collect(),
-        }
-    }
-}
-
-#[derive(Object)]
-struct RecoveryIn {
-    since: Required,
-    /// Now, unless given. At most 14 days after `since`.
-    until: Optional,
-}
-
-#[derive(Object)]
-struct RecoveryOut {
-    queued: u64,
 }
 
 #[OpenApi(tag = "Tag::Callbacks")]
@@ -117,16 +55,8 @@ impl Deliveries {
         nid: Path<String>,
         event_id: Path<String>,
     ) -> ApiResult<Accepted<Nothing>> {
-        let mut transaction = caller.begin().await?;
-        let destination = hold_active(&caller, &mut transaction, &nid).await?;
-        if !deliveries::resend(&mut transaction, &destination, path_id(&event_id, "delivery")?, caller.now())
-            .await?
-        {
-            return Err(ApiError::not_found("delivery"));
-        }
-        transaction.commit().await?;
-        caller.api.database.wakeups.deliveries.ring();
-        Ok(Accepted::Body(Json(Nothing {})))
+        let callback = find(&caller, &mut *caller.connection().await?, &nid).await?;
+        resend(&caller, &callback, &event_id).await
     }
 
     /// Send again the events of a period that failed
@@ -139,32 +69,7 @@ impl Deliveries {
         nid: Path<String>,
         body: JsonBody<RecoveryIn>,
     ) -> ApiResult<Accepted<RecoveryOut>> {
-        let mut transaction = caller.begin().await?;
-        let destination = hold_active(&caller, &mut transaction, &nid).await?;
-        let mut faults = Faults::default();
-        let (since, until) = (faults.moment("since", &body.0.since), faults.moment("until", &body.0.until));
-        let (since, until) =
-            faults.finish(since.map(|since| (since, until.unwrap_or(caller.now().max(since)))))?;
-        if !(TimeDelta::zero()..=TimeDelta::days(LONGEST_RECOVERY_DAYS)).contains(&(until - since)) {
-            return Err(ApiError::invalid(
-                "since",
-                format!("must be before until, by {LONGEST_RECOVERY_DAYS} days at most"),
-            ));
-        }
-        let queued = deliveries::recover(&mut transaction, &destination, since..=until).await?;
-        transaction.commit().await?;
-        caller.api.database.wakeups.deliveries.ring();
-        Ok(Accepted::Body(Json(RecoveryOut { queued: queued as u64 })))
-    }
-}
-
-async fn hold_active(caller: &Owner, connection: &mut Connection, id: &str) -> ApiResult<Destination> {
-    let destination = hold(caller, connection, id).await?;
-    match destination.disabled {
-        Some(reason) => Err(ApiError::invalid(
-            "active",
-            format!("is false ({reason}): reactivate the notification first"),
-        )),
-        None => Ok(destination),
+        let callback = find(&caller, &mut *caller.connection().await?, &nid).await?;
+        recover(&caller, &callback, &body.0).await
     }
 }

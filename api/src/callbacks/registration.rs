@@ -4,16 +4,15 @@ use poem_openapi::param::{Path, Query};
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use wardbell_domain::clock::wire_time;
-use wardbell_domain::destination::{Destination, NotificationType};
+use wardbell_domain::destination::{Destination, DestinationKind, NotificationType};
 use wardbell_domain::patient::fields;
 use wardbell_domain::signing::SigningKey;
-use wardbell_store::{destinations, signing_keys};
+use wardbell_store::destinations;
 
 use super::{Owner, find, hold};
-use crate::wire::{ApiError, ApiResult, Faults, JsonBody, Nothing, Optional, Tag};
+use crate::destinations::register;
+use crate::wire::{ApiResult, Faults, JsonBody, Nothing, Optional, Tag};
 
-/// The list is not paged, and each alert is copied to every one.
-const MOST_CALLBACKS: usize = 1000;
 const CHANGEABLE: [&str; 5] =
     ["display_name", "notification_type", "callback_url", "active", "event_version"];
 
@@ -158,23 +157,16 @@ impl Registration {
         let mut faults = Faults::default();
         body.0.apply(&mut destination, &caller, None, &["notification_type", "callback_url"], &mut faults);
         faults.finish(Some(()))?;
-        let mut transaction = caller.begin().await?;
-        if destinations::list(&mut transaction, caller.organization.id).await?.len() >= MOST_CALLBACKS {
-            return Err(ApiError::forbidden(format!(
-                "the organization is at its limit of {MOST_CALLBACKS} notifications"
-            )));
-        }
-        destinations::create(&mut transaction, &destination).await?;
-        let key = signing_keys::generate(&mut transaction, &destination, caller.now()).await?.secret;
-        transaction.commit().await?;
-        let webhook_secret = Some(SigningKey::new(&key).webhook_secret());
-        Ok(Json(NotificationOut { signature_key: Some(key), webhook_secret, ..destination.into() }))
+        let signature_key = register(&caller, &destination).await?;
+        let webhook_secret = signature_key.as_ref().map(|key| SigningKey::new(key).webhook_secret());
+        Ok(Json(NotificationOut { signature_key, webhook_secret, ..destination.into() }))
     }
 
     /// List callbacks, oldest first
     #[oai(path = "/v1/notifications", method = "get", operation_id = "list_notifications")]
     async fn list(&self, caller: Owner) -> ApiResult<Json<NotificationsOut>> {
-        let all = destinations::list(&mut *caller.connection().await?, caller.organization.id).await?;
+        let mut all = destinations::list(&mut *caller.connection().await?, caller.organization.id).await?;
+        all.retain(|one| one.kind == DestinationKind::Webhook);
         Ok(Json(NotificationsOut { notifications: all.into_iter().map(NotificationOut::from).collect() }))
     }
 

@@ -1,23 +1,23 @@
 //! The census in numbers. Nothing here names a patient.
 
-use chrono::TimeDelta;
 use poem_openapi::param::{Path, Query};
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
-use wardbell_domain::census::{Census, Facility, Occupant, UnitCensus};
+use wardbell_domain::beds::Turnaround;
+use wardbell_domain::census::forecast::{Demand, HORIZONS_IN_HOURS, UnitForecast};
+use wardbell_domain::census::{Census, Facility, UnitCensus};
 use wardbell_domain::clock::{Moment, wire_time};
-use wardbell_domain::visits::Standing;
-use wardbell_store::census::{self, midnights};
+use wardbell_store::census::midnights;
 use wardbell_store::{Connection, facilities};
 
-use super::facility;
+use super::{Overview, facility};
 use crate::access::{Caller, may};
-use crate::wire::{ApiError, ApiResult, Faults, ListOut, Optional, Tag};
+use crate::wire::{ApiResult, Faults, ListOut, Optional, Tag};
 
 pub struct Counts;
 
 #[derive(Object)]
-struct TotalsOut {
+pub struct TotalsOut {
     /// Admitted visits, those on leave included.
     total: u32,
     /// Registered in the emergency department, with a bed or without.
@@ -66,6 +66,8 @@ struct CensusOut {
     /// Admitted, and still in the emergency department.
     ed_boarding: Vec<WaitOut>,
     turnaround: TurnaroundOut,
+    /// By unit. Empty for a past moment.
+    forecast: Vec<ForecastOut>,
 }
 
 /// In the facility's time zone.
@@ -79,8 +81,8 @@ struct FlowsOut {
 #[derive(Object)]
 struct FlowOut {
     since: String,
-    admissions: u64,
-    discharges: u64,
+    admissions: u32,
+    discharges: u32,
     /// Admissions for each discharge.
     #[oai(nullable)]
     ratio: Option<f64>,
@@ -96,9 +98,60 @@ struct WaitOut {
 /// From a discharge to the bed's next inpatient, over the beds that were taken in the last 24 hours.
 #[derive(Object)]
 struct TurnaroundOut {
-    beds: i64,
+    beds: u64,
     #[oai(nullable)]
     average_minutes: Option<f64>,
+    /// `dirty`, `cleaning`, `clean` and `available`.
+    steps: Vec<TurnaroundStepOut>,
+}
+
+#[derive(Object)]
+struct TurnaroundStepOut {
+    status: String,
+    /// Over the beds that housekeeping reported in this step.
+    #[oai(nullable)]
+    average_minutes: Option<f64>,
+}
+
+#[derive(Object)]
+struct ForecastOut {
+    /// Null for arrivals that name no unit.
+    #[oai(nullable)]
+    unit: Option<String>,
+    /// In 24, 48 and 72 hours.
+    horizons: Vec<HorizonOut>,
+}
+
+/// Counted from now.
+#[derive(Object)]
+struct HorizonOut {
+    hours: i64,
+    pre_admits: u32,
+    surgeries: u32,
+    discharges: u32,
+    census: u32,
+    #[oai(nullable)]
+    level: Option<String>,
+}
+
+impl From<&UnitForecast> for ForecastOut {
+    fn from(forecast: &UnitForecast) -> Self {
+        let horizon = |(hours, demand @ Demand { pre_admits, surgeries, discharges })| {
+            let then = forecast.after(demand);
+            HorizonOut {
+                hours,
+                pre_admits,
+                surgeries,
+                discharges,
+                census: then.census,
+                level: then.level().map(|level| level.to_string()),
+            }
+        };
+        Self {
+            unit: Some(forecast.now.unit.code.clone()).filter(|code| !code.is_empty()),
+            horizons: HORIZONS_IN_HOURS.into_iter().zip(forecast.demand).map(horizon).collect(),
+        }
+    }
 }
 
 #[derive(Object)]
@@ -175,44 +228,34 @@ impl CensusOut {
         past: Option<Moment>,
         now: Moment,
     ) -> ApiResult<Self> {
-        let at = past.unwrap_or(now);
-        let [hour, shift, day] =
-            facility.period_starts(at).ok_or_else(|| ApiError::invalid("at", "is out of range"))?;
-        let occupants = census::occupants(connection, &facility, past).await?;
-        let [admissions, discharges] =
-            census::flow(connection, &facility, hour.min(shift).min(day)..=at).await?;
-        let flow = |since: Moment| {
-            let [admissions, discharges] = [&admissions, &discharges]
-                .map(|times| times.iter().filter(|time| **time >= since).count() as u64);
-            FlowOut {
-                since: wire_time(since),
-                admissions,
-                discharges,
-                ratio: (discharges > 0).then(|| admissions as f64 / discharges as f64),
-            }
+        let overview = Overview::take(connection, &facility, past, now).await?;
+        let [hour, shift, day] = overview.period_starts.map(|since| {
+            let [admissions, discharges] = overview.flow(since..);
+            let ratio = (discharges > 0).then(|| f64::from(admissions) / f64::from(discharges));
+            FlowOut { since: wire_time(since), admissions, discharges, ratio }
+        });
+        let waits = |since| {
+            overview
+                .waits(since)
+                .into_iter()
+                .map(|wait| WaitOut { unit: wait.unit.map(String::from), waiting_minutes: wait.minutes })
+                .collect()
         };
-        let turnaround = census::turnaround(connection, &facility, at - TimeDelta::days(1)..=at).await?;
+        let Turnaround { beds, average_minutes, steps } = overview.turnaround;
+        let steps = steps.map(|(status, average_minutes)| TurnaroundStepOut {
+            status: status.to_string(),
+            average_minutes,
+        });
         Ok(Self {
-            at: wire_time(at),
-            totals: Census::of(&occupants, facilities::units(connection, &facility).await?).into(),
-            flow: FlowsOut { hour: flow(hour), shift: flow(shift), day: flow(day) },
-            pending_transfers: waits(&occupants, at, |standing| standing.transfer_pending_since),
-            pending_discharges: waits(&occupants, at, |standing| standing.discharge_pending_since),
-            ed_boarding: waits(&occupants, at, |standing| standing.boarding_since),
-            turnaround: TurnaroundOut { beds: turnaround.beds, average_minutes: turnaround.average_minutes },
             facility: facility.code,
+            at: wire_time(overview.at),
+            flow: FlowsOut { hour, shift, day },
+            pending_transfers: waits(|standing| standing.transfer_pending_since),
+            pending_discharges: waits(|standing| standing.discharge_pending_since),
+            ed_boarding: waits(|standing| standing.boarding_since),
+            turnaround: TurnaroundOut { beds: beds as u64, average_minutes, steps: steps.into() },
+            forecast: overview.forecast.iter().map(ForecastOut::from).collect(),
+            totals: overview.census.into(),
         })
     }
-}
-
-fn waits(occupants: &[Occupant], at: Moment, since: fn(&Standing) -> Option<Moment>) -> Vec<WaitOut> {
-    let wait = |Occupant { standing, .. }: &Occupant| {
-        Some(WaitOut {
-            unit: standing.place.unit.clone(),
-            waiting_minutes: (at - since(standing)?).num_minutes().max(0),
-        })
-    };
-    let mut waits: Vec<_> = occupants.iter().filter_map(wait).collect();
-    waits.sort_by_key(|wait| std::cmp::Reverse(wait.waiting_minutes));
-    waits
 }

@@ -1,9 +1,13 @@
 //! Facilities, and who is where in them.
 
+mod beds;
 mod checks;
 mod counts;
+mod discrepancies;
 mod facilities;
+mod live;
 mod occupancy;
+mod overview;
 mod places;
 mod reconciling;
 mod room_roster;
@@ -20,20 +24,50 @@ use wardbell_store::Connection;
 
 use crate::Api;
 use crate::wire::{ApiError, ApiResult, Chunks, MediaType, RawBody};
+use beds::Beds;
 use checks::Checks;
 use counts::Counts;
+use discrepancies::Discrepancies;
+pub use discrepancies::Finding;
 use facilities::Facilities;
+pub use live::Hub;
+use live::LiveCensus;
 use occupancy::Occupancy;
+pub use overview::{Overview, Wait};
 use places::Places;
 use reconciling::Reconciling;
+pub use reconciling::subjects_of;
 use room_roster::RoomRoster;
 pub use visits::VisitOut;
 use visits::Visits;
 
-pub const ROUTES: (Facilities, Places, Counts, Occupancy, Visits, Reconciling, Checks, RoomRoster) =
-    (Facilities, Places, Counts, Occupancy, Visits, Reconciling, Checks, RoomRoster);
+pub const ROUTES: (
+    Facilities,
+    Places,
+    Counts,
+    LiveCensus,
+    Occupancy,
+    Discrepancies,
+    Beds,
+    Visits,
+    Reconciling,
+    Checks,
+    RoomRoster,
+) = (
+    Facilities,
+    Places,
+    Counts,
+    LiveCensus,
+    Occupancy,
+    Discrepancies,
+    Beds,
+    Visits,
+    Reconciling,
+    Checks,
+    RoomRoster,
+);
 
-async fn facility(
+pub async fn facility(
     connection: &mut Connection,
     organization: OrganizationId,
     code: &str,

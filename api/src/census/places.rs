@@ -6,10 +6,11 @@ use poem::Request;
 use poem_openapi::param::Path;
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
+use wardbell_domain::alarm::USUAL_THRESHOLD_PERCENT;
 use wardbell_domain::census::{Facility, Unit};
 use wardbell_domain::patient::fields;
 use wardbell_roster::lists::{self, PlaceRow};
-use wardbell_store::{Transaction, facilities, visits};
+use wardbell_store::{Transaction, beds, facilities, visits};
 
 use super::{PlaceOut, facility, uploaded_list};
 use crate::access::{Caller, may};
@@ -21,6 +22,8 @@ pub struct Places;
 struct UnitIn {
     name: Optional,
     capacity: Optional<u32>,
+    /// An alarm is raised above this share of the capacity: 95 unless given, and never if null.
+    alarm_above_percent: Optional<u32>,
 }
 
 #[derive(Object)]
@@ -30,11 +33,13 @@ struct UnitOut {
     name: Option<String>,
     #[oai(nullable)]
     capacity: Option<u32>,
+    #[oai(nullable)]
+    alarm_above_percent: Option<u16>,
 }
 
 impl From<Unit> for UnitOut {
-    fn from(Unit { code, name, capacity }: Unit) -> Self {
-        Self { code, name, capacity }
+    fn from(Unit { code, name, capacity, alarm_above_percent }: Unit) -> Self {
+        Self { code, name, capacity, alarm_above_percent }
     }
 }
 
@@ -61,7 +66,7 @@ struct LoadedOut {
 
 #[OpenApi(tag = "Tag::Facilities")]
 impl Places {
-    /// Set a unit's name and capacity
+    /// Set a unit's name, capacity and alarm
     #[oai(path = "/api/v1/facilities/:code/units/:unit", method = "put", operation_id = "set_unit")]
     async fn set_unit(
         &self,
@@ -72,7 +77,21 @@ impl Places {
     ) -> ApiResult<Json<UnitOut>> {
         let mut faults = Faults::default();
         faults.place_code("unit", &unit);
+        let mut alarm_above_percent = Some(USUAL_THRESHOLD_PERCENT);
+        let percent = |given: &u32| {
+            u16::try_from(*given)
+                .ok()
+                .filter(|percent| (1..=200).contains(percent))
+                .ok_or("must be from 1 to 200")
+        };
+        faults.set_or_clear(
+            "alarm_above_percent",
+            &body.0.alarm_above_percent,
+            percent,
+            &mut alarm_above_percent,
+        );
         let unit = Unit {
+            alarm_above_percent,
             code: unit.0,
             name: faults.check("name", &body.0.name, fields::label),
             capacity: faults.take("capacity", &body.0.capacity).copied(),
@@ -80,6 +99,7 @@ impl Places {
         let (mut transaction, facility) = begin_in(&caller, &code, faults).await?;
         facilities::set_unit(&mut transaction, &facility, &unit).await?;
         transaction.commit().await?;
+        caller.announce_census_change();
         Ok(Json(unit.into()))
     }
 
@@ -132,6 +152,7 @@ impl Places {
         let rooms = Vec::from_iter(rooms);
         facilities::register_rooms(&mut transaction, &facility, &rooms).await?;
         transaction.commit().await?;
+        caller.announce_census_change();
         Ok(Json(LoadedOut { units: units.len() as u64, rooms: rooms.len() as u64, beds }))
     }
 
@@ -176,7 +197,10 @@ impl Places {
         let mut connection = caller.connection().await?;
         let facility = facility(&mut connection, caller.organization.id, &code).await?;
         Ok(ListOut::whole(
-            facilities::beds(&mut connection, &facility).await?.into_iter().map(PlaceOut::from),
+            beds::facts(&mut connection, &facility, None, caller.now())
+                .await?
+                .into_iter()
+                .map(|bed| bed.place.into()),
         ))
     }
 }
@@ -207,11 +231,7 @@ fn described_units(rows: &[PlaceRow], known: Vec<Unit>) -> Vec<Unit> {
         let counted = u32::try_from(beds.len()).ok().filter(|beds| *beds > 0);
         let (name, capacity) =
             (rows.iter().find_map(|row| row.unit_name.clone()), rows.iter().find_map(|row| row.capacity));
-        Some(Unit {
-            name: name.or(unit.name),
-            capacity: capacity.or(counted).or(unit.capacity),
-            code: unit.code,
-        })
+        Some(Unit { name: name.or(unit.name), capacity: capacity.or(counted).or(unit.capacity), ..unit })
     };
     known.into_iter().filter_map(described).collect()
 }

@@ -129,7 +129,9 @@ impl Reconciling {
         visits::record_ours(&mut transaction, organization, vec![(id, stream, event)], caller.now()).await?;
         found.accepted.insert(number);
         reconciliations::save(&mut transaction, organization, &found).await?;
-        commit_and_show(&caller, transaction, found, Action::AcceptDifference).await
+        commit_and_show(&caller, transaction, found, Action::AcceptDifference)
+            .await
+            .inspect(|_| caller.announce_census_change())
     }
 }
 
@@ -143,18 +145,21 @@ async fn hold(
     found.ok_or_else(|| ApiError::not_found("reconciliation"))
 }
 
+pub fn subjects_of(shown: &Reconciliation) -> Vec<Subject> {
+    shown
+        .differences
+        .iter()
+        .map(|one| Subject { visit: one.visit, mrn: one.mrn.clone(), ..Subject::default() })
+        .collect()
+}
+
 async fn commit_and_show(
     caller: &Caller<may::Beds>,
     mut transaction: Transaction,
     shown: Reconciliation,
     action: Action,
 ) -> ApiResult<Json<ReconciliationOut>> {
-    let subjects: Vec<_> = shown
-        .differences
-        .iter()
-        .map(|one| Subject { visit: one.visit, mrn: one.mrn.clone(), ..Subject::default() })
-        .collect();
-    caller.audit(&mut transaction, action, &subjects).await?;
+    caller.audit(&mut transaction, action, &subjects_of(&shown)).await?;
     transaction.commit().await?;
     let difference =
         |(position, Difference { kind, visit, mrn, number, ours, theirs }): (usize, Difference)| {

@@ -10,7 +10,7 @@ use wardbell_store::audit::{Action, Subject};
 use wardbell_store::visits;
 
 use super::PlaceOut;
-use super::occupancy::DiscrepancyOut;
+use super::discrepancies::{DiscrepancyOut, Finding};
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Faults, ListOut, Optional, Tag, path_id};
 
@@ -102,7 +102,7 @@ impl From<Visit> for VisitOut {
             discrepancies: visit
                 .discrepancies
                 .into_iter()
-                .map(|one| DiscrepancyOut::of(visit.id, one))
+                .map(|one| Finding::of(visit.id, one).into())
                 .collect(),
         }
     }
@@ -127,11 +127,7 @@ impl Visits {
         let mut connection = caller.connection().await?;
         let found = visits::search(&mut connection, caller.organization.id, mrn, number).await?;
         caller
-            .audit(
-                &mut connection,
-                Action::ReadVisit,
-                &found.iter().map(|visit| Subject::from(visit.id)).collect::<Vec<_>>(),
-            )
+            .audit(&mut connection, Action::ReadVisit, &found.iter().map(Subject::from).collect::<Vec<_>>())
             .await?;
         Ok(ListOut::whole(found.into_iter().map(VisitOut::from)))
     }
@@ -143,7 +139,7 @@ impl Visits {
         let visit = visits::find(&mut connection, caller.organization.id, path_id(&id, "visit")?)
             .await?
             .ok_or_else(|| ApiError::not_found("visit"))?;
-        caller.audit(&mut connection, Action::ReadVisit, &[visit.id.into()]).await?;
+        caller.audit(&mut connection, Action::ReadVisit, &[Subject::from(&visit)]).await?;
         Ok(Json(visit.into()))
     }
 }

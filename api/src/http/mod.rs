@@ -10,10 +10,10 @@ use std::time::Duration;
 
 use poem::endpoint::BoxEndpoint;
 use poem::error::ResponseError;
-use poem::http::header;
+use poem::http::{HeaderValue, header};
 use poem::listener::TcpAcceptor;
-use poem::middleware::{CatchPanic, NormalizePath, SetHeader, TrailingSlash};
-use poem::{Endpoint, EndpointExt, Route, Server};
+use poem::middleware::{CatchPanic, NormalizePath, TrailingSlash};
+use poem::{Endpoint, EndpointExt, Response, Route, Server};
 use poem_openapi::OpenApiService;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
@@ -22,7 +22,10 @@ use crate::access::Login;
 use crate::audit::AuditLog;
 use crate::health::Health;
 use crate::wire::ApiError;
-use crate::{Api, callbacks, census, intake, messages, operator, patients, reviews, rosters, sandbox};
+use crate::{
+    Api, alarms, callbacks, census, console, destinations, intake, messages, operator, patients, reviews,
+    rosters, sandbox, users,
+};
 use document::WithExamples;
 use versions::BothVersions;
 
@@ -35,14 +38,20 @@ impl Api {
         listener: TcpListener,
         stop: CancellationToken,
     ) -> io::Result<()> {
-        let customers =
-            (Login, BothVersions(patients::ROUTES), callbacks::ROUTES, BothVersions(sandbox::Sandbox));
-        let hospitals = (intake::HttpIntake, messages::MessageLog, census::ROUTES);
+        let customers = (
+            Login,
+            BothVersions(patients::ROUTES),
+            callbacks::ROUTES,
+            destinations::ROUTES,
+            BothVersions(sandbox::Sandbox),
+        );
+        let hospitals = (intake::HttpIntake, messages::MessageLog, census::ROUTES, alarms::Alarms);
         let routes = WithExamples((
             customers,
             hospitals,
             rosters::Rosters,
             reviews::Reviews,
+            users::Users,
             AuditLog,
             operator::ROUTES,
             Health,
@@ -52,7 +61,9 @@ impl Api {
         let routes = Route::new()
             .at("/openapi.json", poem::get(service.spec_endpoint()))
             .at("/docs", poem::get(document::page(service.swagger_ui_html())))
+            .nest(console::ROOT, console::routes())
             .nest("/", service);
+        let routes = routes.before(async |request| Ok(console::take_the_front_door(request)));
         serve(with_conventions(routes.data(self.database.clone()).data(self)), listener, stop).await
     }
 
@@ -70,15 +81,19 @@ impl Api {
 
 /// What every route has in common.
 fn with_conventions(routes: impl Endpoint + 'static) -> BoxEndpoint<'static> {
-    let headers = SetHeader::new()
-        .overriding(header::CACHE_CONTROL, "no-store")
-        .overriding(header::X_CONTENT_TYPE_OPTIONS, "nosniff");
+    let with_headers = async |mut response: Response| {
+        let headers = response.headers_mut();
+        headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+        headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+        Ok(response)
+    };
     routes
         .before(async |request| Ok(lingering::linger(versions::free_reserved_ids(request))))
         .with(NormalizePath::new(TrailingSlash::Trim))
         .catch_all_error(async |error| ApiError::from_framework(error).as_response())
         .with(CatchPanic::new().with_handler(|_| ApiError::internal("a handler panicked").as_response()))
-        .with(headers)
+        .map_to_response()
+        .and_then(with_headers)
         .boxed()
 }
 

@@ -1,6 +1,7 @@
 //! The log of what an organization's own sources sent.
 
 mod detail;
+mod story;
 
 use poem_openapi::param::{Path, Query};
 use poem_openapi::payload::Json;
@@ -13,6 +14,7 @@ use wardbell_store::messages::{self, Filter, Summary};
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Faults, ListOut, Optional, Tag, path_id};
 use detail::MessageDetailOut;
+pub use story::Story;
 
 pub struct MessageLog;
 
@@ -63,6 +65,7 @@ impl MessageLog {
         /// A source's id.
         source: Query<Optional>,
         mrn: Query<Optional>,
+        control_id: Query<Optional>,
         /// The earliest time of arrival, in RFC 3339.
         from: Query<Optional>,
         /// The latest time of arrival.
@@ -77,6 +80,7 @@ impl MessageLog {
             trigger: faults.take("trigger", &trigger).map(|trigger| trigger.to_ascii_uppercase()),
             source: faults.id("source", &source),
             mrn: faults.take("mrn", &mrn).cloned(),
+            control_id: faults.take("control_id", &control_id).cloned(),
             from: faults.moment("from", &from),
             to: faults.moment("to", &to),
         };
@@ -86,7 +90,12 @@ impl MessageLog {
         let found = messages::list(&mut connection, caller.organization.id, &filter, request).await?;
         // The list names nobody, unless the caller has said whose it is.
         if filter.mrn.is_some() {
-            let subjects: Vec<Subject> = found.0.items.iter().map(|message| message.id.into()).collect();
+            let subjects: Vec<Subject> = found
+                .0
+                .items
+                .iter()
+                .map(|message| Subject { mrn: filter.mrn.clone(), ..message.id.into() })
+                .collect();
             caller.audit(&mut connection, Action::ListMessages, &subjects).await?;
         }
         Ok(ListOut::reply(found, MessageOut::from))
@@ -101,9 +110,9 @@ impl MessageLog {
     ) -> ApiResult<Json<MessageDetailOut>> {
         let id = path_id(&id, "message")?;
         let mut connection = caller.connection().await?;
-        let detail = MessageDetailOut::load(&mut connection, caller.organization.id, id).await?;
-        caller.audit(&mut connection, Action::ReadMessage, &detail.subjects()).await?;
-        Ok(Json(detail))
+        let story = Story::load(&mut connection, caller.organization.id, id).await?;
+        caller.audit(&mut connection, Action::ReadMessage, &story.subjects()).await?;
+        Ok(Json(story.into()))
     }
 
     /// Process a message again

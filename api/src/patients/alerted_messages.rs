@@ -7,6 +7,7 @@ use poem_openapi::payload::{Json, PlainText};
 use poem_openapi::{Object, OpenApi};
 use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
+use wardbell_domain::ids::PatientId;
 use wardbell_hl7::{Message, events, writing};
 use wardbell_store::alerts;
 use wardbell_store::audit::{Action, Subject};
@@ -90,6 +91,12 @@ impl AlertedMessages {
 }
 
 async fn wrapped_message(caller: &Caller<may::Alerts>, id: &str) -> ApiResult<PlainText<String>> {
+    let (_, text) = alerted_text(caller, id).await?;
+    Ok(PlainText(BASE64.encode(serde_json::json!({ "hl7Message": text }).to_string())))
+}
+
+/// Audits the reading, and says whom the message was alerted for.
+pub async fn alerted_text(caller: &Caller<may::Alerts>, id: &str) -> ApiResult<(PatientId, String)> {
     let id = path_id(id, "message")?;
     let mut connection = caller.connection().await?;
     let alerted = alerts::message(&mut connection, caller.organization.id, id).await?;
@@ -106,5 +113,5 @@ async fn wrapped_message(caller: &Caller<may::Alerts>, id: &str) -> ApiResult<Pl
         // It came as JSON, or it names somebody whom the subscriber does not follow.
         _ => writing::message(&alerted.event),
     };
-    Ok(PlainText(BASE64.encode(serde_json::json!({ "hl7Message": text }).to_string())))
+    Ok((alerted.patient, text))
 }

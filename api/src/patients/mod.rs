@@ -8,6 +8,7 @@ mod subscriptions;
 mod transitions;
 
 use alerted_messages::AlertedMessages;
+pub use alerted_messages::alerted_text;
 pub use forms::PatientOut;
 use links::MrnLinks;
 use records::Records;

@@ -6,7 +6,7 @@ use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use wardbell_domain::patient::Patient;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::patients::{self, NotSaved};
+use wardbell_store::patients::{self, Browsing, NotSaved};
 
 use super::forms::{PatientIn, PatientOut, SearchIn};
 use crate::access::{Caller, may};
@@ -51,7 +51,8 @@ impl Records {
     ) -> ApiResult<Json<PatientsOut>> {
         let request = Faults::only(|faults| faults.continuation(&token))?;
         let mut connection = caller.connection().await?;
-        let page = patients::list(&mut connection, caller.organization.id, request).await?;
+        let page =
+            patients::list(&mut connection, caller.organization.id, &Browsing::default(), request).await?;
         caller.audit(&mut connection, Action::ListPatients, &subjects(&page.items)).await?;
         let continuation_token = continuation_token(&page);
         Ok(Json(PatientsOut {

@@ -7,9 +7,9 @@ use poem_openapi::Object;
 use poem_openapi::payload::Json;
 use serde_json::{Value, json};
 use uuid::Uuid;
+use wardbell_domain::access::Actor;
 use wardbell_domain::alerting::is_monitored;
 use wardbell_domain::clock::wire_time;
-use wardbell_domain::ids::ClientId;
 use wardbell_domain::matching::links::{Link, Mrn};
 use wardbell_store::audit::{self, Action, Subject};
 use wardbell_store::reviews::{self, Review, Reviewer};
@@ -23,14 +23,14 @@ use crate::wire::{ApiError, ApiResult, Faults, ListOut, Optional, path_id};
 pub struct Desk {
     api: Arc<Api>,
     reviewer: Reviewer,
-    client: Option<ClientId>,
+    actor: Option<Actor>,
 }
 
 impl From<Caller<may::Reviews>> for Desk {
     fn from(caller: Caller<may::Reviews>) -> Self {
         Self {
             reviewer: Reviewer::Organization(caller.organization.id),
-            client: Some(caller.client),
+            actor: Some(caller.actor),
             api: caller.api,
         }
     }
@@ -38,7 +38,7 @@ impl From<Caller<may::Reviews>> for Desk {
 
 impl From<Operator> for Desk {
     fn from(Operator { api }: Operator) -> Self {
-        Self { api, reviewer: Reviewer::Operator, client: None }
+        Self { api, reviewer: Reviewer::Operator, actor: None }
     }
 }
 
@@ -156,6 +156,6 @@ impl Desk {
             Reviewer::Operator => audit::OPERATORS_LOG,
         };
         let subject = Subject { patient: Some(review.patient.id), ..review.reported.message.into() };
-        Ok(audit::record(connection, log, self.client, action, &[subject], self.api.clock.now()).await?)
+        Ok(audit::record(connection, log, self.actor, action, &[subject], self.api.clock.now()).await?)
     }
 }

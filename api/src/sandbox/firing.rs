@@ -1,8 +1,9 @@
 //! Makes a sample's message, event, alert and delivery in one transaction, so that all can be read before
 //! the trigger replies.
 
+use wardbell_domain::alerting::ALERTING_TRIGGERS;
 use wardbell_domain::cloud_event::EventType;
-use wardbell_domain::delivery::fan_out;
+use wardbell_domain::delivery::{DeliveryStatus, fan_out};
 use wardbell_domain::destination::{Destination, NotificationType};
 use wardbell_domain::ids::MessageId;
 use wardbell_domain::trigger::Trigger;
@@ -18,7 +19,13 @@ use crate::wire::{ApiError, ApiResult};
 pub struct Sample {
     pub trigger: Trigger,
     pub event_type: EventType,
-    pub url: String,
+    pub target: Target,
+}
+
+pub enum Target {
+    /// An empty one is nowhere.
+    Url(String),
+    Registered(Box<Destination>),
 }
 
 pub async fn fire(caller: &Developer, either_id: &str, sample: Sample) -> ApiResult<MessageId> {
@@ -40,10 +47,22 @@ pub async fn fire(caller: &Developer, either_id: &str, sample: Sample) -> ApiRes
     let reported: Vec<_> = Reported::all(&source, message.id, now, vec![event]).collect();
     events::record(&mut transaction, source.organization, source.id, &reported, |_| false).await?;
 
-    let destination = destination(caller, &mut transaction, &sample).await?;
-    let matched: Vec<_> = reported.iter().map(|reported| (reported, &patient)).collect();
+    let destination = match sample.target {
+        Target::Url(url) => destination(caller, &mut transaction, url, sample.event_type).await?,
+        Target::Registered(webhook) => *webhook,
+    };
+    let matched: Vec<_> = reported
+        .iter()
+        .filter(|_| ALERTING_TRIGGERS.contains(&sample.trigger))
+        .map(|reported| (reported, &patient))
+        .collect();
     for alert in alerts::raise(&mut transaction, &matched, now).await? {
-        let deliveries = fan_out(&alert, [(&destination, sample.event_type)]).map_err(ApiError::internal)?;
+        let mut deliveries =
+            fan_out(&alert, [(&destination, sample.event_type)]).map_err(ApiError::internal)?;
+        deliveries
+            .iter_mut()
+            .filter(|_| destination.url.is_empty())
+            .for_each(|delivery| delivery.status = DeliveryStatus::Succeeded);
         outbox::enqueue(&mut transaction, &deliveries).await?;
     }
     transaction.commit().await?;
@@ -55,12 +74,12 @@ pub async fn fire(caller: &Developer, either_id: &str, sample: Sample) -> ApiRes
 async fn destination(
     caller: &Developer,
     connection: &mut Connection,
-    sample: &Sample,
+    url: String,
+    event_type: EventType,
 ) -> ApiResult<Destination> {
-    let known = destinations::with_url(connection, caller.organization.id, &sample.url).await?;
-    let unfitness = |one: &Destination| {
-        (!one.registered, one.disabled.is_some(), one.receives() != Some(sample.event_type))
-    };
+    let known = destinations::with_url(connection, caller.organization.id, &url).await?;
+    let unfitness =
+        |one: &Destination| (!one.registered, one.disabled.is_some(), one.receives() != Some(event_type));
     match known.into_iter().min_by_key(unfitness) {
         // Nobody can reactivate a hidden one, so a 410 must not silence it for good.
         Some(mut hidden) if !hidden.registered && hidden.disabled.is_some() => {
@@ -70,12 +89,7 @@ async fn destination(
         }
         Some(known) => Ok(known),
         None => {
-            let new = Destination::new(
-                caller.organization.id,
-                NotificationType::Query,
-                sample.url.clone(),
-                caller.now(),
-            );
+            let new = Destination::new(caller.organization.id, NotificationType::Query, url, caller.now());
             let hidden = Destination { registered: false, ..new };
             destinations::create(connection, &hidden).await?;
             Ok(hidden)

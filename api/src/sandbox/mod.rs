@@ -14,8 +14,9 @@ use wardbell_domain::trigger::Trigger;
 use wardbell_store::organizations;
 
 use crate::access::{Caller, may};
+use crate::destinations;
 use crate::wire::{ApiError, ApiResult, Faults, JsonBody, Optional, Required, Tag};
-use firing::{Sample, fire};
+use firing::{Sample, Target, fire};
 
 #[derive(Clone)]
 pub struct Sandbox;
@@ -36,6 +37,16 @@ struct TestNotificationIn {
 struct TestNotificationOut {
     message: String,
     message_id: Uuid,
+}
+
+#[derive(Object)]
+struct SampleIn {
+    /// Either id of a subscribed patient.
+    patient_id: Required,
+    /// A trigger that alerts, or `A05`, which makes a message and no event.
+    event_type: Required,
+    /// One of your webhooks. Without it the event is made and logged, and sent nowhere.
+    destination_id: Optional,
 }
 
 #[derive(Object)]
@@ -69,8 +80,46 @@ impl Sandbox {
         let trigger = faults.check("event_type", &body.0.event_type, alerting_trigger);
         let url = callback_url(&caller, &body.0.callback_url, &body.0.display_name, &mut faults);
         let ((patient, trigger), url) = faults.finish(patient.zip(trigger).zip(url))?;
-        let message = fire(&caller, patient, Sample { trigger, event_type: EventType::Hl7V1, url }).await?;
+        let message = fire(
+            &caller,
+            patient,
+            Sample { trigger, event_type: EventType::Hl7V1, target: Target::Url(url) },
+        )
+        .await?;
         Ok(Json(TestNotificationOut { message: "success".into(), message_id: message.0 }))
+    }
+
+    /// Invent a message, and send its event to one of your webhooks or nowhere
+    ///
+    /// `GET /api/v1/messages/{message_id}` shows what came of it.
+    #[oai(path = "/api/v1/sandbox/samples", method = "post", operation_id = "fire_sample")]
+    async fn sample(
+        &self,
+        caller: Developer,
+        body: JsonBody<SampleIn>,
+    ) -> ApiResult<Json<TestNotificationOut>> {
+        only_in_a_sandbox(&caller)?;
+        let mut faults = Faults::default();
+        let (patient, webhook) = (
+            faults.take("patient_id", &body.0.patient_id),
+            faults.take("destination_id", &body.0.destination_id),
+        );
+        let trigger = faults.check("event_type", &body.0.event_type, |text: &str| {
+            if text.parse() == Ok(Trigger::PreAdmit) { Ok(Trigger::PreAdmit) } else { alerting_trigger(text) }
+        });
+        let (patient, trigger) = faults.finish(patient.zip(trigger))?;
+        let mut sample = Sample { trigger, event_type: EventType::Hl7V1, target: Target::Url(String::new()) };
+        if let Some(id) = webhook {
+            let webhook = destinations::find(&caller, &mut *caller.connection().await?, id).await?;
+            sample.event_type = webhook
+                .receives()
+                .ok_or_else(|| ApiError::invalid("destination_id", "must be a webhook that gets alerts"))?;
+            sample.target = Target::Registered(Box::new(webhook));
+        }
+        Ok(Json(TestNotificationOut {
+            message: "success".into(),
+            message_id: fire(&caller, patient, sample).await?.0,
+        }))
     }
 
     /// Send one transition alert, or one `v2.hl7v2` event
@@ -99,7 +148,7 @@ impl Sandbox {
         };
         let url = callback_url(&caller, &body.0.callback_url, &body.0.display_name, &mut faults);
         let ((trigger, event_type), url) = faults.finish(wanted.zip(url))?;
-        fire(&caller, &id, Sample { trigger, event_type, url }).await?;
+        fire(&caller, &id, Sample { trigger, event_type, target: Target::Url(url) }).await?;
         Ok(PlainText("success"))
     }
 
@@ -114,7 +163,7 @@ impl Sandbox {
     }
 }
 
-fn only_in_a_sandbox(caller: &Developer) -> ApiResult<()> {
+pub fn only_in_a_sandbox(caller: &Developer) -> ApiResult<()> {
     match caller.organization.mode {
         Mode::Sandbox => Ok(()),
         Mode::Production => Err(ApiError::forbidden("this route is for sandbox organizations only")),

@@ -105,6 +105,11 @@ impl ApiError {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal error: the operator's log has the cause")
     }
 
+    /// Whether the fault is the service's, and not the caller's.
+    pub fn is_ours(&self) -> bool {
+        self.status.is_server_error()
+    }
+
     /// Gives the framework's own errors the same form as ours.
     pub fn from_framework(error: poem::Error) -> Self {
         match (error.status(), error.downcast::<Self>()) {

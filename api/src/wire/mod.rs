@@ -27,6 +27,8 @@ pub enum Tag {
     Alerts,
     /// Webhooks, with their keys and their delivery log.
     Callbacks,
+    /// Where alerts and alarms go, of every kind, with one delivery log.
+    Destinations,
     /// Fire invented alerts while you develop.
     Sandbox,
     /// What an organization's own sources send.
@@ -37,9 +39,13 @@ pub enum Tag {
     Facilities,
     /// Who is where, folded from the feed.
     Census,
+    /// Cleaning, sensors and nurse calls.
+    Beds,
     /// A strict list of who is in which room, for bedside monitoring.
     #[oai(rename = "Room roster")]
     RoomRoster,
+    /// The people who log in to the console.
+    Users,
     /// Who read whose data.
     Audit,
     /// Organizations, their clients and their sources. These routes take the operator's token.

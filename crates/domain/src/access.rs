@@ -1,5 +1,9 @@
 //! Who may do what inside an organization.
 
+use uuid::Uuid;
+
+use crate::ids::{ClientId, UserId};
+
 crate::coded! {
     pub enum Role {
         Admin = "admin",
@@ -28,13 +32,36 @@ crate::coded! {
         /// Registering facilities and rooms, and rebuilding the census.
         Facilities = "the set-up of facilities",
         Audit = "the audit log",
+        Users = "users",
+        /// What every role has.
+        Account = "their own account",
+    }
+}
+
+/// A program with a token, or a person in the console.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Actor {
+    Client(ClientId),
+    User(UserId),
+}
+
+impl Actor {
+    pub fn id(self) -> Uuid {
+        match self {
+            Self::Client(ClientId(id)) | Self::User(UserId(id)) => id,
+        }
     }
 }
 
 impl Role {
+    pub fn sees_patients(self) -> bool {
+        self != Self::Viewer
+    }
+
     pub fn may(self, permission: Permission) -> bool {
         use Permission::*;
         match self {
+            _ if permission == Account => true,
             Self::Admin => true,
             Self::Integrator => {
                 matches!(permission, Patients | Subscriptions | Alerts | Destinations | Messages)

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use thiserror::Error;
 
 use crate::clock::{Moment, wire_time};
+use crate::code::Code;
 use crate::event::Event;
 use crate::ids::{AlertId, CloudEventId, MessageId};
 use crate::patient::Patient;
@@ -44,6 +45,33 @@ pub enum CloudEventError {
     Serialize(#[from] serde_json::Error),
 }
 
+impl CloudEvent {
+    pub fn new(
+        kind: &str,
+        source: &str,
+        subject: Option<String>,
+        time: Moment,
+        data: Value,
+    ) -> Result<Self, CloudEventError> {
+        let id = CloudEventId::generate();
+        let mut builder = EventBuilderV10::new()
+            .id(id.to_string())
+            .source(source)
+            .ty(kind)
+            .time(time)
+            .data("application/json", data);
+        if let Some(subject) = subject {
+            builder = builder.subject(subject);
+        }
+        let mut body = serde_json::to_value(builder.build()?)?;
+        if let Some(written) = body.get_mut("time") {
+            // The SDK drops trailing zeros, and the contract has six decimals.
+            *written = wire_time(time).into();
+        }
+        Ok(Self { id, body: body.to_string() })
+    }
+}
+
 impl Alert<'_> {
     /// None when a transition alert is asked of an alert that is no transition.
     pub fn cloud_event(&self, kind: EventType) -> Result<Option<CloudEvent>, CloudEventError> {
@@ -59,22 +87,7 @@ impl Alert<'_> {
             }
             (EventType::TransitionAlert, None) => return Ok(None),
         };
-        let id = CloudEventId::generate();
-        let mut builder = EventBuilderV10::new()
-            .id(id.to_string())
-            .source("api/notifications")
-            .ty(kind.to_string())
-            .time(self.created_at)
-            .data("application/json", data);
-        if let Some(subject) = subject {
-            builder = builder.subject(subject);
-        }
-        let mut body = serde_json::to_value(builder.build()?)?;
-        if let Some(time) = body.get_mut("time") {
-            // The SDK drops trailing zeros, and the contract has six decimals.
-            *time = wire_time(self.created_at).into();
-        }
-        Ok(Some(CloudEvent { id, body: body.to_string() }))
+        CloudEvent::new(kind.code(), "api/notifications", subject, self.created_at, data).map(Some)
     }
 
     fn message_data(&self) -> Value {

@@ -6,11 +6,12 @@ use std::time::Duration;
 
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
+use uuid::Uuid;
 
 use crate::clock::Moment;
 use crate::cloud_event::{Alert, CloudEvent, CloudEventError, EventType};
 use crate::destination::{Destination, DisabledReason};
-use crate::ids::{AlertId, DestinationId, PatientId};
+use crate::ids::{AlertId, DestinationId};
 
 crate::coded! {
     pub enum DeliveryStatus {
@@ -24,15 +25,24 @@ crate::coded! {
 #[derive(Clone, Debug)]
 pub struct NewDelivery {
     pub destination: DestinationId,
-    pub alert: AlertId,
-    pub patient: PatientId,
+    /// None for an alarm.
+    pub alert: Option<AlertId>,
+    /// The patient or the alarm. Deliveries about one subject go one by one.
+    pub subject: Uuid,
     pub cloud_event: CloudEvent,
     pub status: DeliveryStatus,
     pub created_at: Moment,
 }
 
+impl Destination {
+    /// For an inactive destination a delivery fails at once, so that a recovery finds it.
+    pub fn first_status(&self) -> DeliveryStatus {
+        if self.disabled.is_some() { DeliveryStatus::Failed } else { DeliveryStatus::Pending }
+    }
+}
+
 /// One delivery for each destination that the alert has an event for. Destinations that get the same type
-/// share one CloudEvent. For an inactive one the delivery fails at once, so that a recovery finds it.
+/// share one CloudEvent.
 pub fn fan_out<'a>(
     alert: &Alert<'_>,
     destinations: impl IntoIterator<Item = (&'a Destination, EventType)>,
@@ -46,14 +56,10 @@ pub fn fan_out<'a>(
         };
         deliveries.extend(cloud_event.map(|cloud_event| NewDelivery {
             destination: destination.id,
-            alert: alert.id,
-            patient: alert.patient.id,
+            alert: Some(alert.id),
+            subject: alert.patient.id.0,
             cloud_event,
-            status: if destination.disabled.is_some() {
-                DeliveryStatus::Failed
-            } else {
-                DeliveryStatus::Pending
-            },
+            status: destination.first_status(),
             created_at: alert.created_at,
         }));
     }

@@ -1,8 +1,20 @@
-//! Where alerts go.
+//! Where alerts and alarms go.
+
+use serde::{Deserialize, Serialize};
 
 use crate::clock::Moment;
 use crate::cloud_event::EventType;
 use crate::ids::{DestinationId, OrganizationId};
+
+pub const PAGERDUTY_URL: &str = "https://events.pagerduty.com/v2/enqueue";
+
+crate::coded! {
+    pub enum DestinationKind {
+        /// The compatible routes call it a notification.
+        Webhook = "webhook",
+        PagerDuty = "pagerduty",
+    }
+}
 
 crate::coded! {
     pub enum NotificationType {
@@ -31,13 +43,34 @@ crate::coded! {
     }
 }
 
-/// A webhook. The customer API calls it a notification.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Options {
+    pub alerts: bool,
+    pub alarms: bool,
+    pub routing_key: Option<String>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { alerts: true, alarms: false, routing_key: None }
+    }
+}
+
+pub fn routing_key(text: &str) -> Result<String, &'static str> {
+    let key = text.trim();
+    let is_a_key = (1..=255).contains(&key.len()) && key.bytes().all(|byte| byte.is_ascii_graphic());
+    is_a_key.then(|| key.to_owned()).ok_or("must be the integration key of an Events API v2 integration")
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Destination {
     pub id: DestinationId,
     pub organization: OrganizationId,
     /// False for a URL that only a sandbox trigger has named. It gets no live alerts and has no keys of its own.
     pub registered: bool,
+    pub kind: DestinationKind,
+    pub options: Options,
     pub display_name: String,
     pub notification_type: NotificationType,
     pub event_version: EventVersion,
@@ -60,6 +93,8 @@ impl Destination {
             id: DestinationId::generate(),
             organization,
             registered: true,
+            kind: DestinationKind::Webhook,
+            options: Options::default(),
             display_name: String::new(),
             notification_type,
             event_version: EventVersion::V1,
@@ -74,6 +109,7 @@ impl Destination {
     pub fn receives(&self) -> Option<EventType> {
         use NotificationType::*;
         match (self.notification_type, self.event_version) {
+            _ if !self.options.alerts => None,
             (Hl7v2, EventVersion::V1) => Some(EventType::Hl7V1),
             (Hl7v2, EventVersion::V2) => Some(EventType::Hl7V2),
             (NetworkAlert | Patient | TransitionAlerts, _) => Some(EventType::TransitionAlert),

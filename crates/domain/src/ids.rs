@@ -40,6 +40,7 @@ macro_rules! ids {
 ids! {
     OrganizationId,
     ClientId,
+    UserId,
     SourceId,
     MessageId,
     /// Our id of a patient. The customer's own id is a string.
@@ -52,6 +53,7 @@ ids! {
     VisitId,
     ReconciliationId,
     CheckId,
+    AlarmId,
     /// The `id` of a CloudEvent, the same on every attempt.
     CloudEventId,
 }

@@ -2,7 +2,9 @@
 
 pub mod access;
 pub mod address_guard;
+pub mod alarm;
 pub mod alerting;
+pub mod beds;
 pub mod census;
 pub mod clock;
 pub mod cloud_event;
@@ -14,6 +16,7 @@ pub mod ids;
 pub mod json_adt;
 pub mod matching;
 pub mod news;
+pub mod notice;
 pub mod organization;
 pub mod patient;
 pub mod person;
@@ -27,6 +30,7 @@ pub mod source;
 pub mod subscription;
 pub mod transitions;
 pub mod trigger;
+pub mod user;
 pub mod usps;
 pub mod visit;
 pub mod visits;

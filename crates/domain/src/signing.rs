@@ -62,6 +62,15 @@ pub struct Signatures {
 }
 
 impl Signatures {
+    pub fn headers(self) -> [(&'static str, String); 4] {
+        [
+            ("X-Ph-Signature-256", self.particle),
+            ("webhook-id", self.id),
+            ("webhook-timestamp", self.timestamp.to_string()),
+            ("webhook-signature", self.standard),
+        ]
+    }
+
     /// `keys` are the live ones, newest first.
     pub fn new(keys: &[SigningKey], id: String, now: Moment, body: &[u8]) -> Self {
         let timestamp = now.timestamp();

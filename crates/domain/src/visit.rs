@@ -102,6 +102,13 @@ pub struct VisitDetails {
     #[serde(skip_serializing_if = "News::is_silent")]
     pub discharged_at: News<Moment>,
     #[serde(skip_serializing_if = "News::is_silent")]
+    pub expected_admit_at: News<Moment>,
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub expected_discharge_at: News<Moment>,
+    /// Where the patient is to go.
+    #[serde(skip_serializing_if = "News::is_silent")]
+    pub pending_unit: News<String>,
+    #[serde(skip_serializing_if = "News::is_silent")]
     pub attending: News<Clinician>,
     #[serde(skip_serializing_if = "News::is_silent")]
     pub reason: News<String>,
@@ -122,6 +129,9 @@ impl VisitDetails {
         self.class.update(&later.class);
         self.admitted_at.update(&later.admitted_at);
         self.discharged_at.update(&later.discharged_at);
+        self.expected_admit_at.update(&later.expected_admit_at);
+        self.expected_discharge_at.update(&later.expected_discharge_at);
+        self.pending_unit.update(&later.pending_unit);
         self.attending.update(&later.attending);
         self.reason.update(&later.reason);
         self.admitting_diagnoses.update(&later.admitting_diagnoses);

@@ -62,7 +62,7 @@ fn continues(trigger: Trigger, previous: &Event) -> bool {
     let discharged = previous.visit.details.discharged_at.value().is_some();
     match trigger {
         _ if previous.trigger == CancelAdmit => false,
-        Register => false,
+        Register | PreAdmit => false,
         Admit => !discharged && previous.class() == Some(PatientClass::Emergency),
         Update | CancelDischarge => true,
         _ => !discharged,
@@ -94,7 +94,12 @@ fn advance(visit: &mut VisitReport, trigger: Trigger, now: Moment) {
     let details = &mut visit.details;
     match trigger {
         Register => (details.class, visit.place) = (News::Is("E".into()), News::Is(bed_in("ED"))),
-        Admit => {
+        PreAdmit => {
+            (details.class, details.admitted_at, details.expected_admit_at) =
+                (News::Is("P".into()), News::Silent, News::Is(now + TimeDelta::days(1)))
+        }
+        ToOutpatient => details.class = News::Is("O".into()),
+        Admit | ToInpatient => {
             (details.class, details.admitted_at) = (News::Is("I".into()), News::Is(now));
             visit.place = News::Is(bed_in("MED"));
         }

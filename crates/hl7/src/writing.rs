@@ -26,8 +26,13 @@ pub fn message_with_id(event: &Event, control_id: String) -> String {
         segment("MRG", &[(1, repetitions(merged, identifier))])
     };
     let mut text = [evn(event), pid(event), mrg, pv1(event)].concat();
-    if !details.reason.is_silent() {
-        text += &segment("PV2", &[(3, news(&details.reason, |reason| components(&["", reason])))]);
+    let more = [
+        (3, news(&details.reason, |reason| components(&["", reason]))),
+        (8, time(&details.expected_admit_at)),
+        (9, time(&details.expected_discharge_at)),
+    ];
+    if more.iter().any(|(_, field)| !field.is_empty()) {
+        text += &segment("PV2", &more);
     }
     let admitting = details.admitting_diagnoses.items().iter().map(|diagnosis| (diagnosis, "A"));
     let discharge = details.discharge_diagnoses.items().iter().map(|diagnosis| (diagnosis, "F"));
@@ -102,7 +107,6 @@ fn pid(event: &Event) -> String {
 
 fn pv1(event: &Event) -> String {
     let (visit, details) = (&event.visit, &event.visit.details);
-    let time = |time: &News<Moment>| news(time, |time| timestamp::write(*time));
     let fields = [
         (1, "1".into()),
         (2, text(&details.class)),
@@ -112,6 +116,7 @@ fn pv1(event: &Event) -> String {
         (19, optional(&visit.number)),
         (36, text(&details.disposition)),
         (37, text(&details.discharged_to)),
+        (42, text(&details.pending_unit)),
         (44, time(&details.admitted_at)),
         (45, time(&details.discharged_at)),
     ];
@@ -183,6 +188,10 @@ fn news<T>(news: &News<T>, write: impl Fn(&T) -> String) -> String {
 
 fn text(value: &News<String>) -> String {
     news(value, |value| components(&[value]))
+}
+
+fn time(time: &News<Moment>) -> String {
+    news(time, |time| timestamp::write(*time))
 }
 
 fn optional(value: &Option<String>) -> String {

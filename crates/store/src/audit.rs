@@ -1,12 +1,17 @@
 //! The record of who read whose data. A row is committed before the data is shown.
 
+use std::collections::HashSet;
+
 use diesel::pg::Pg;
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
+use wardbell_domain::access::Actor;
+use wardbell_domain::census::Occupant;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
-use wardbell_domain::ids::{ClientId, MessageId, OrganizationId, PatientId, VisitId};
+use wardbell_domain::ids::{MessageId, OrganizationId, PatientId, UserId, VisitId};
+use wardbell_domain::visits::Visit;
 
 use crate::paging::MOST_COUNTED;
 use crate::schema::audit_log;
@@ -42,10 +47,13 @@ wardbell_domain::coded! {
         ReadRoomRoster = "room_roster.read",
         StartMonitor = "monitor.start",
         StopMonitor = "monitor.stop",
+        ReadAudit = "audit.read",
+        LogIn = "user.log_in",
+        ChangeUser = "user.change",
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Subject {
     pub patient: Option<PatientId>,
     pub message: Option<MessageId>,
@@ -60,9 +68,19 @@ impl Subject {
     }
 }
 
-impl From<VisitId> for Subject {
-    fn from(visit: VisitId) -> Self {
-        Self { visit: Some(visit), ..Self::default() }
+impl From<&Visit> for Subject {
+    fn from(visit: &Visit) -> Self {
+        Self {
+            visit: Some(visit.id),
+            mrn: visit.mrn.as_ref().map(|mrn| mrn.value.clone()),
+            ..Self::default()
+        }
+    }
+}
+
+impl From<&Occupant> for Subject {
+    fn from(occupant: &Occupant) -> Self {
+        Self { visit: Some(occupant.visit), mrn: occupant.mrn.clone(), ..Self::default() }
     }
 }
 
@@ -82,7 +100,7 @@ impl From<MessageId> for Subject {
 pub async fn record(
     connection: &mut Connection,
     organization: OrganizationId,
-    actor: Option<ClientId>,
+    actor: Option<Actor>,
     action: Action,
     subjects: &[Subject],
     now: Moment,
@@ -91,7 +109,8 @@ pub async fn record(
         let row = |subject: &Subject| {
             (
                 audit_log::organization_id.eq(organization.0),
-                audit_log::actor_id.eq(actor.map(|id| id.0)),
+                audit_log::actor_id.eq(actor.map(Actor::id)),
+                audit_log::actor_is_a_user.eq(matches!(actor, Some(Actor::User(_)))),
                 audit_log::action.eq(action.code()),
                 audit_log::patient_id.eq(subject.patient.map(|id| id.0)),
                 audit_log::message_id.eq(subject.message.map(|id| id.0)),
@@ -113,6 +132,7 @@ pub async fn record(
 pub struct Entry {
     id: i64,
     pub actor_id: Option<Uuid>,
+    pub actor_is_a_user: bool,
     pub action: String,
     pub patient_id: Option<Uuid>,
     pub message_id: Option<Uuid>,
@@ -121,17 +141,60 @@ pub struct Entry {
     pub at: Moment,
 }
 
+#[derive(Debug, Default)]
+pub struct Filter {
+    pub patient: Option<PatientId>,
+    pub mrn: Option<String>,
+    /// A client or a user.
+    pub actor: Option<Uuid>,
+    pub action: Option<Action>,
+    pub from: Option<Moment>,
+    pub to: Option<Moment>,
+}
+
+impl Filter {
+    fn apply(&self, organization: OrganizationId) -> audit_log::BoxedQuery<'_, Pg> {
+        let query = audit_log::table.filter(audit_log::organization_id.eq(organization.0)).into_boxed();
+        let query = self.patient.iter().fold(query, |query, id| query.filter(audit_log::patient_id.eq(id.0)));
+        let query = self.mrn.iter().fold(query, |query, mrn| query.filter(audit_log::mrn.eq(mrn)));
+        let query = self.actor.iter().fold(query, |query, id| query.filter(audit_log::actor_id.eq(id)));
+        let query =
+            self.action.iter().fold(query, |query, action| query.filter(audit_log::action.eq(action.code())));
+        let query = self.from.iter().fold(query, |query, from| query.filter(audit_log::at.ge(from)));
+        self.to.iter().fold(query, |query, to| query.filter(audit_log::at.le(to)))
+    }
+}
+
+/// What a user has been shown under this action since then.
+pub async fn seen_since(
+    connection: &mut Connection,
+    user: UserId,
+    action: Action,
+    since: Moment,
+) -> Result<HashSet<Subject>> {
+    let rows: Vec<(Option<Uuid>, Option<Uuid>, Option<Uuid>, _)> = audit_log::table
+        .filter(audit_log::actor_is_a_user.and(audit_log::actor_id.eq(user.0)).and(audit_log::at.gt(since)))
+        .filter(audit_log::action.eq(action.code()))
+        .select((audit_log::patient_id, audit_log::message_id, audit_log::visit_id, audit_log::mrn))
+        .load(connection)
+        .await?;
+    let subjects = rows.into_iter().map(|(patient, message, visit, mrn)| Subject {
+        patient: patient.map(PatientId),
+        message: message.map(MessageId),
+        visit: visit.map(VisitId),
+        mrn,
+    });
+    Ok(subjects.collect())
+}
+
 /// Newest first.
 pub async fn list(
     connection: &mut Connection,
     organization: OrganizationId,
-    patient: Option<PatientId>,
+    filter: &Filter,
     request: PageRequest<i64>,
 ) -> Result<(Page<Entry, i64>, i64)> {
-    let matching = || {
-        let own = audit_log::table.filter(audit_log::organization_id.eq(organization.0)).into_boxed::<Pg>();
-        patient.into_iter().fold(own, |query, id| query.filter(audit_log::patient_id.eq(id.0)))
-    };
+    let matching = || filter.apply(organization);
     let items = matching()
         .filter(audit_log::id.lt(request.after.unwrap_or(i64::MAX)))
         .order(audit_log::id.desc())

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use diesel::dsl::case_when;
+use diesel::dsl::{case_when, exists};
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
@@ -13,10 +13,19 @@ use wardbell_domain::destination::Destination;
 use wardbell_domain::ids::{CloudEventId, DestinationId};
 
 use crate::outbox::AT_ONCE;
-use crate::schema::deliveries;
+use crate::paging::MOST_COUNTED;
+use crate::schema::{deliveries, destinations};
 use crate::{Connection, Page, PageRequest, Result, alerts};
 
 pub const MOST_RECOVERED: i64 = 10_000;
+
+#[diesel::dsl::auto_type]
+fn is_for_a_registered_destination() -> _ {
+    exists(
+        destinations::table
+            .filter(destinations::id.eq(deliveries::destination_id).and(destinations::registered)),
+    )
+}
 
 #[derive(Queryable, Selectable)]
 #[diesel(table_name = deliveries)]
@@ -31,6 +40,10 @@ pub struct Delivery {
     due_at: Option<Moment>,
     #[diesel(deserialize_as = serde_json::Value)]
     pub attempts: Attempts,
+    pub body: String,
+    /// False where only a sandbox trigger named the destination.
+    #[diesel(select_expression = is_for_a_registered_destination())]
+    pub can_be_resent: bool,
     pub created_at: Moment,
 }
 
@@ -72,6 +85,20 @@ pub async fn list(
     items.sort_by_key(|delivery| std::cmp::Reverse(delivery.position));
     items.dedup_by_key(|delivery| delivery.position);
     Ok(request.page(items, |delivery| delivery.position))
+}
+
+/// Up to where a list stops counting.
+pub async fn count(
+    connection: &mut Connection,
+    destination: &Destination,
+    status: Option<DeliveryStatus>,
+) -> Result<i64> {
+    let statuses =
+        status.as_ref().map_or(DeliveryStatus::ALL, std::slice::from_ref).iter().map(|status| status.code());
+    let own = deliveries::table
+        .filter(deliveries::destination_id.eq(destination.id.0).and(deliveries::status.eq_any(statuses)));
+    let counted: Vec<i64> = own.select(deliveries::position).limit(MOST_COUNTED).load(connection).await?;
+    Ok(counted.len().try_into().unwrap_or(MOST_COUNTED))
 }
 
 pub async fn of_alerts(connection: &mut Connection, alerts: &[alerts::Summary]) -> Result<Vec<Delivery>> {

@@ -8,9 +8,10 @@ use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
 use wardbell_domain::delivery::DeliveryStatus;
-use wardbell_domain::destination::Destination;
+use wardbell_domain::destination::{Destination, DestinationKind};
 use wardbell_domain::ids::{DestinationId, OrganizationId};
 
+use crate::deliveries::Delivery;
 use crate::schema::{deliveries, destinations};
 use crate::{Connection, Error, Result};
 
@@ -20,6 +21,8 @@ pub(crate) struct DestinationRow {
     id: Uuid,
     organization_id: Uuid,
     registered: bool,
+    kind: String,
+    options: serde_json::Value,
     display_name: String,
     notification_type: String,
     event_version: String,
@@ -36,6 +39,8 @@ impl From<&Destination> for DestinationRow {
             id: destination.id.0,
             organization_id: destination.organization.0,
             registered: destination.registered,
+            kind: destination.kind.to_string(),
+            options: serde_json::json!(destination.options),
             display_name: destination.display_name.clone(),
             notification_type: destination.notification_type.to_string(),
             event_version: destination.event_version.to_string(),
@@ -56,6 +61,8 @@ impl TryFrom<DestinationRow> for Destination {
             id: row.id.into(),
             organization: row.organization_id.into(),
             registered: row.registered,
+            kind: row.kind.parse()?,
+            options: serde_json::from_value(row.options)?,
             display_name: row.display_name,
             notification_type: row.notification_type.parse()?,
             event_version: row.event_version.parse()?,
@@ -95,6 +102,18 @@ pub async fn find(
     row.first(connection).await.optional()?.map(Destination::try_from).transpose()
 }
 
+/// Registered or not.
+pub async fn of_delivery(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    delivery: &Delivery,
+) -> Result<Option<Destination>> {
+    let own = destinations::table
+        .find(delivery.destination_id.0)
+        .filter(destinations::organization_id.eq(organization.0));
+    Ok(from_rows(own.select(DestinationRow::as_select()).load(connection).await?)?.pop())
+}
+
 /// Reads the destination afresh, and holds off changes to it and its keys until the transaction ends.
 pub async fn hold(connection: &mut Connection, destination: &Destination) -> Result<Option<Destination>> {
     let row =
@@ -130,14 +149,15 @@ pub async fn of_subscribers(
     Ok(by_owner)
 }
 
-/// Registered or not, and kept from deletion until the transaction ends.
+/// Webhooks, registered or not, and kept from deletion until the transaction ends.
 pub async fn with_url(
     connection: &mut Connection,
     organization: OrganizationId,
     url: &str,
 ) -> Result<Vec<Destination>> {
     let rows = destinations::table
-        .filter(destinations::organization_id.eq(organization.0).and(destinations::url.eq(url)));
+        .filter(destinations::organization_id.eq(organization.0).and(destinations::url.eq(url)))
+        .filter(destinations::kind.eq(DestinationKind::Webhook.code()));
     from_rows(
         rows.order(destinations::id)
             .select(DestinationRow::as_select())

@@ -7,6 +7,7 @@ use diesel::sql_types::{Nullable, Text};
 use diesel::upsert::excluded;
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
+use wardbell_domain::beds::BedKey;
 use wardbell_domain::census::periods::USUAL_SHIFT_STARTS;
 use wardbell_domain::census::{Facility, Unit};
 use wardbell_domain::clock::Moment;
@@ -153,7 +154,7 @@ pub async fn add_places(
     let places = Vec::from_iter(places);
     for chunk in places.chunks(ROWS_AT_ONCE) {
         let (mut unit_rows, mut room_rows, mut bed_rows) = (Vec::new(), Vec::new(), Vec::new());
-        for (facility, Place { unit, room, bed }) in chunk {
+        for (facility, place @ Place { unit, room, bed }) in chunk {
             unit_rows.extend(unit.as_ref().map(|code| {
                 (
                     units::organization_id.eq(organization.0),
@@ -172,12 +173,13 @@ pub async fn add_places(
                 beds::unit.eq(unit.as_deref().unwrap_or_default()),
                 beds::room.eq(room.as_deref().unwrap_or_default()),
             );
-            bed_rows.extend(bed.as_ref().map(|code| {
+            bed_rows.extend(BedKey::of(organization, facility, place).map(|key| {
                 (
                     beds::organization_id.eq(organization.0),
                     beds::facility.eq(*facility),
                     within,
-                    beds::code.eq(code),
+                    beds::code.eq(bed.as_deref().unwrap_or_default()),
+                    beds::key.eq(key.0),
                 )
             }));
         }
@@ -204,6 +206,7 @@ pub async fn set_unit(connection: &mut Connection, facility: &Facility, unit: &U
     let settings = (
         units::name.eq(&unit.name),
         units::capacity.eq(unit.capacity.map(|beds| i32::try_from(beds).unwrap_or(i32::MAX))),
+        units::alarm_above_percent.eq(unit.alarm_above_percent.map(i32::from)),
     );
     diesel::insert_into(units::table)
         .values((
@@ -223,12 +226,14 @@ pub async fn set_unit(connection: &mut Connection, facility: &Facility, unit: &U
 pub async fn units(connection: &mut Connection, facility: &Facility) -> Result<Vec<Unit>> {
     let own = units::table
         .filter(units::organization_id.eq(facility.organization.0).and(units::facility.eq(&facility.code)));
-    let rows: Vec<(String, Option<String>, Option<i32>)> =
-        own.order(units::code).select((units::code, units::name, units::capacity)).load(connection).await?;
-    Ok(rows
-        .into_iter()
-        .map(|(code, name, capacity)| Unit { code, name, capacity: capacity.map(i32::unsigned_abs) })
-        .collect())
+    let columns = (units::code, units::name, units::capacity, units::alarm_above_percent);
+    let unit = |(code, name, capacity, percent): (_, _, Option<i32>, Option<i32>)| Unit {
+        code,
+        name,
+        capacity: capacity.map(i32::unsigned_abs),
+        alarm_above_percent: percent.and_then(|percent| percent.try_into().ok()),
+    };
+    Ok(own.order(units::code).select(columns).load(connection).await?.into_iter().map(unit).collect())
 }
 
 #[derive(Queryable, Selectable)]
@@ -271,16 +276,4 @@ pub async fn rooms(connection: &mut Connection, facility: &Facility) -> Result<V
     let own = rooms::table
         .filter(rooms::organization_id.eq(facility.organization.0).and(rooms::facility.eq(&facility.code)));
     Ok(own.order(rooms::code).select(Room::as_select()).load(connection).await?)
-}
-
-pub async fn beds(connection: &mut Connection, facility: &Facility) -> Result<Vec<Place>> {
-    let own = beds::table
-        .filter(beds::organization_id.eq(facility.organization.0).and(beds::facility.eq(&facility.code)));
-    let place = (beds::unit, beds::room, beds::code);
-    let rows: Vec<(String, String, String)> = own.order(place).select(place).load(connection).await?;
-    let known = |code: String| Some(code).filter(|code| !code.is_empty());
-    Ok(rows
-        .into_iter()
-        .map(|(unit, room, bed)| Place { unit: known(unit), room: known(room), bed: Some(bed) })
-        .collect())
 }

@@ -127,6 +127,12 @@ pub async fn finish(
     let arrivals = done.iter().map(|message| message.arrival);
     let queued = inbox::table.filter(inbox::source_id.eq(claimed.id.0).and(inbox::arrival.eq_any(arrivals)));
     diesel::delete(queued).execute(connection).await?;
+    let latest = done.iter().map(|message| message.received_at).max();
+    let is_later = sources::last_processed_arrival.is_null().or(sources::last_processed_arrival.lt(latest));
+    diesel::update(sources::table.find(claimed.id.0).filter(is_later))
+        .set(sources::last_processed_arrival.eq(latest))
+        .execute(connection)
+        .await?;
     for (id, reason) in rejections {
         diesel::update(messages::table.find(id.0))
             .set(messages::rejection.eq(reason))

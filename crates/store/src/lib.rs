@@ -3,8 +3,10 @@
 //! A function that serves a customer takes the organization as an argument, or a value that could only be
 //! loaded with it, so that forgetting the scope does not compile.
 
+pub mod alarms;
 pub mod alerts;
 pub mod audit;
+pub mod beds;
 pub mod candidates;
 pub mod census;
 pub mod clients;
@@ -15,6 +17,7 @@ pub mod destinations;
 mod error;
 pub mod events;
 pub mod facilities;
+pub mod feeds;
 pub mod inbox;
 pub mod installation;
 pub mod links;
@@ -29,17 +32,19 @@ pub mod reviews;
 pub mod room_roster;
 pub mod rosters;
 mod schema;
+pub mod sessions;
 pub mod signing_keys;
 pub mod sources;
 pub mod subscriptions;
 mod transaction;
+pub mod users;
 pub mod visits;
 pub mod wakeups;
 
 pub use database::{Connection, Database, Pooled};
 pub use diesel_async::AsyncConnection as Transactional;
 pub use error::{Error, Result};
-pub use paging::{Page, PageRequest};
+pub use paging::{MOST_COUNTED, Page, PageRequest};
 pub use transaction::Transaction;
 
 /// Rows in one INSERT, which keeps it under PostgreSQL's 65,535 parameters.

@@ -82,6 +82,7 @@ pub struct Summary {
     pub kind: String,
     pub trigger: Option<String>,
     pub control_id: Option<String>,
+    pub mrn: Option<String>,
     pub rejection: Option<String>,
     #[diesel(select_expression = is_waiting())]
     waiting: bool,
@@ -110,6 +111,7 @@ pub struct Filter {
     pub trigger: Option<String>,
     pub source: Option<SourceId>,
     pub mrn: Option<String>,
+    pub control_id: Option<String>,
     pub from: Option<Moment>,
     pub to: Option<Moment>,
 }
@@ -135,6 +137,9 @@ impl Filter {
         }
         if let Some(mrn) = &self.mrn {
             query = query.filter(messages::mrn.eq(mrn).or(messages::second_mrn.eq(mrn)));
+        }
+        if let Some(id) = &self.control_id {
+            query = query.filter(messages::control_id.eq(id));
         }
         if let Some(from) = self.from {
             query = query.filter(messages::received_at.ge(from));

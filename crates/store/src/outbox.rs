@@ -7,12 +7,13 @@ use diesel::prelude::*;
 use diesel::sql_types::{self, Array, Double, Integer, Jsonb, Nullable, Text, Timestamptz};
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
+use wardbell_domain::alarm::Alarm;
 use wardbell_domain::clock::Moment;
-use wardbell_domain::cloud_event::Alert;
+use wardbell_domain::cloud_event::{Alert, CloudEvent};
 use wardbell_domain::code::Code;
 use wardbell_domain::delivery::{Attempt, DeliveryStatus, NewDelivery, Progress, fan_out};
-use wardbell_domain::destination::Destination;
-use wardbell_domain::ids::{CloudEventId, DestinationId, PatientId};
+use wardbell_domain::destination::{Destination, DestinationKind};
+use wardbell_domain::ids::{CloudEventId, DestinationId};
 use wardbell_domain::organization::Mode;
 
 use crate::destinations::DestinationRow;
@@ -29,8 +30,8 @@ pub async fn enqueue(connection: &mut Connection, new: &[NewDelivery]) -> Result
             rows.push((
                 deliveries::destination_id.eq(delivery.destination.0),
                 deliveries::event_id.eq(delivery.cloud_event.id.0),
-                deliveries::alert_id.eq(delivery.alert.0),
-                deliveries::patient_id.eq(delivery.patient.0),
+                deliveries::alert_id.eq(delivery.alert.map(|alert| alert.0)),
+                deliveries::subject_id.eq(delivery.subject),
                 deliveries::body.eq(&delivery.cloud_event.body),
                 deliveries::status.eq(delivery.status.code()),
                 deliveries::due_at.eq((delivery.status == DeliveryStatus::Pending).then_some(AT_ONCE)),
@@ -59,6 +60,38 @@ pub async fn enqueue_for_subscribers(connection: &mut Connection, alerts: &[Aler
     }
     enqueue(connection, &deliveries).await?;
     Ok(deliveries.len())
+}
+
+/// Queues the news of an alarm for the destinations that ask for it. Returns how many deliveries that made.
+pub async fn enqueue_alarm(
+    connection: &mut Connection,
+    alarm: &Alarm,
+    news: CloudEvent,
+    now: Moment,
+) -> Result<usize> {
+    let mut asking = crate::destinations::of_subscribers(connection, &[alarm.organization])
+        .await?
+        .remove(&alarm.organization)
+        .unwrap_or_default();
+    asking.retain(|destination| destination.options.alarms);
+    // A trigger that PagerDuty got only after the resolve would open an incident that nothing closes.
+    let pagers = asking.iter().filter(|one| one.kind == DestinationKind::PagerDuty).map(|one| one.id.0);
+    let unsent = deliveries::status.eq_any([DeliveryStatus::Pending.code(), DeliveryStatus::Failed.code()]);
+    let overtaken = deliveries::destination_id
+        .eq_any(pagers.collect::<Vec<_>>())
+        .and(unsent)
+        .and(deliveries::subject_id.eq(alarm.id.0));
+    diesel::delete(deliveries::table.filter(overtaken)).execute(connection).await?;
+    let delivery = |destination: &Destination| NewDelivery {
+        destination: destination.id,
+        alert: None,
+        subject: alarm.id.0,
+        cloud_event: news.clone(),
+        status: destination.first_status(),
+        created_at: now,
+    };
+    enqueue(connection, &asking.iter().map(delivery).collect::<Vec<_>>()).await?;
+    Ok(asking.len())
 }
 
 /// One process's claims on destinations. They go by the database's clock, which all processes share.
@@ -144,8 +177,7 @@ pub async fn destination(
 pub struct Due {
     #[diesel(deserialize_as = Uuid)]
     pub event_id: CloudEventId,
-    #[diesel(deserialize_as = Uuid)]
-    pub patient_id: PatientId,
+    pub subject_id: Uuid,
     pub body: String,
     #[diesel(deserialize_as = String)]
     status: DeliveryStatus,

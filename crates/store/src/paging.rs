@@ -1,7 +1,7 @@
 //! Reading a long list a page at a time.
 
 /// A list's `total` stops counting here.
-pub(crate) const MOST_COUNTED: i64 = 10_000;
+pub const MOST_COUNTED: i64 = 10_000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct PageRequest<Cursor> {

@@ -227,14 +227,46 @@ pub async fn hold(connection: &mut Connection, patient: &Patient) -> Result<Opti
     row.first(connection).await.optional()?.map(Patient::try_from).transpose()
 }
 
-/// Oldest first.
+/// Narrows a list for a person who is looking for somebody.
+#[derive(Debug, Default)]
+pub struct Browsing<'a> {
+    /// Each must be part of the name, the customer's id or the birth date.
+    pub words: Vec<&'a str>,
+    pub subscribed: Option<bool>,
+}
+
+pub async fn find_all(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    ids: Vec<PatientId>,
+) -> Result<Vec<Patient>> {
+    let wanted = patients::table.filter(patients::id.eq_any(ids.into_iter().map(|id| id.0)));
+    from_rows(
+        wanted
+            .filter(patients::organization_id.eq(organization.0))
+            .select(PatientRow::as_select())
+            .load(connection)
+            .await?,
+    )
+}
+
+/// Oldest first. With words, it reads through the list until the page is full.
 pub async fn list(
     connection: &mut Connection,
     organization: OrganizationId,
+    browsing: &Browsing<'_>,
     request: PageRequest<PatientId>,
 ) -> Result<Page<Patient, PatientId>> {
-    let rows = patients::table
-        .filter(patients::organization_id.eq(organization.0))
+    const SEARCHED: &str = "concat_ws(' ', external_id, demographics ->> 'given_name', demographics ->> 'family_name', demographics ->> 'date_of_birth')";
+    let mut query = patients::table.filter(patients::organization_id.eq(organization.0)).into_boxed();
+    for word in &browsing.words {
+        let literal = word.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_");
+        query = query.filter(diesel::dsl::sql::<sql_types::Text>(SEARCHED).ilike(format!("%{literal}%")));
+    }
+    if let Some(subscribed) = browsing.subscribed {
+        query = query.filter(patients::subscription_id.is_not_null().eq(subscribed));
+    }
+    let rows = query
         .filter(patients::id.gt(request.after.map_or(Uuid::nil(), |id| id.0)))
         .order(patients::id)
         .limit(request.rows())

@@ -35,6 +35,35 @@ diesel::table! {
 }
 
 diesel::table! {
+    users (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        email -> Text,
+        name -> Text,
+        role -> Text,
+        password_hash -> Text,
+        disabled -> Bool,
+    }
+}
+
+diesel::table! {
+    sessions (token_digest) {
+        token_digest -> Bytea,
+        user_id -> Uuid,
+        began_at -> Timestamptz,
+        last_used_at -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    login_attempts (key) {
+        key -> Uuid,
+        attempts -> Int4,
+        since -> Timestamptz,
+    }
+}
+
+diesel::table! {
     sources (id) {
         id -> Uuid,
         organization_id -> Uuid,
@@ -43,6 +72,7 @@ diesel::table! {
         settings -> Jsonb,
         disabled -> Bool,
         token_digest -> Nullable<Bytea>,
+        last_processed_arrival -> Nullable<Timestamptz>,
     }
 }
 
@@ -190,6 +220,8 @@ diesel::table! {
         id -> Uuid,
         organization_id -> Uuid,
         registered -> Bool,
+        kind -> Text,
+        options -> Jsonb,
         display_name -> Text,
         notification_type -> Text,
         event_version -> Text,
@@ -217,8 +249,8 @@ diesel::table! {
         destination_id -> Uuid,
         event_id -> Uuid,
         position -> Int8,
-        alert_id -> Int8,
-        patient_id -> Uuid,
+        alert_id -> Nullable<Int8>,
+        subject_id -> Uuid,
         body -> Text,
         status -> Text,
         tries -> Int4,
@@ -241,6 +273,7 @@ diesel::table! {
         id -> Int8,
         organization_id -> Uuid,
         actor_id -> Nullable<Uuid>,
+        actor_is_a_user -> Bool,
         action -> Text,
         patient_id -> Nullable<Uuid>,
         message_id -> Nullable<Uuid>,
@@ -269,6 +302,7 @@ diesel::table! {
         code -> Text,
         name -> Nullable<Text>,
         capacity -> Nullable<Int4>,
+        alarm_above_percent -> Nullable<Int4>,
     }
 }
 
@@ -289,6 +323,48 @@ diesel::table! {
         unit -> Text,
         room -> Text,
         code -> Text,
+        key -> Uuid,
+        sensor_occupied -> Nullable<Bool>,
+        sensor_since -> Nullable<Timestamptz>,
+        sensor_read_at -> Nullable<Timestamptz>,
+    }
+}
+
+diesel::table! {
+    bed_reports (bed, since, status) {
+        bed -> Uuid,
+        since -> Timestamptz,
+        status -> Text,
+    }
+}
+
+diesel::table! {
+    nurse_calls (bed, at) {
+        bed -> Uuid,
+        at -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    bookings (key) {
+        key -> Uuid,
+        organization_id -> Uuid,
+        said -> Jsonb,
+        latest_time -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    alarms (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        subject -> Uuid,
+        kind -> Text,
+        summary -> Text,
+        details -> Jsonb,
+        raised_at -> Timestamptz,
+        easing_since -> Nullable<Timestamptz>,
+        cleared_at -> Nullable<Timestamptz>,
     }
 }
 
@@ -305,6 +381,7 @@ diesel::table! {
         number -> Nullable<Text>,
         admitted_at -> Nullable<Timestamptz>,
         inpatient_discharge -> Nullable<Timestamptz>,
+        expected_until -> Nullable<Timestamptz>,
         last_event_at -> Timestamptz,
         changed_at -> Timestamptz,
         body -> Jsonb,
@@ -321,6 +398,14 @@ diesel::table! {
         bed_taken -> Nullable<Uuid>,
         bed_freed -> Nullable<Uuid>,
         occupant -> Jsonb,
+    }
+}
+
+diesel::table! {
+    beds_left (visit_id, bed) {
+        visit_id -> Uuid,
+        bed -> Uuid,
+        at -> Timestamptz,
     }
 }
 
@@ -390,7 +475,9 @@ diesel::allow_tables_to_appear_in_same_query!(
     organizations,
     patient_counts,
     patients,
+    sessions,
     signing_keys,
     source_nets,
-    sources
+    sources,
+    users
 );

@@ -5,16 +5,19 @@ use std::sync::Arc;
 
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
+use uuid::Uuid;
+use wardbell_domain::alarm;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::delivery::Reply;
-use wardbell_domain::destination::Destination;
-use wardbell_domain::ids::{DestinationId, PatientId};
+use wardbell_domain::destination::{Destination, DestinationKind};
+use wardbell_domain::ids::DestinationId;
 use wardbell_domain::organization::Mode;
 use wardbell_domain::signing::Signatures;
 use wardbell_store::outbox::{self, Attempted, Due};
 use wardbell_store::{Connection, Error, Result, Transactional, destinations, signing_keys};
 
 use super::Context;
+use super::webhook::Content;
 use crate::shifts::POLL;
 
 const PATIENTS_AT_ONCE: usize = 16;
@@ -25,7 +28,7 @@ pub struct Lane {
     context: Arc<Context>,
     destination: DestinationId,
     in_flight: JoinSet<Finished>,
-    busy: HashSet<PatientId>,
+    busy: HashSet<Uuid>,
 }
 
 struct Finished {
@@ -77,17 +80,26 @@ impl Lane {
     ) -> Result<()> {
         let now = self.context.clock.now();
         let mut due = outbox::due(connection, self.destination, now, LOOKAHEAD).await?;
-        due.retain(|delivery| self.busy.len() < PATIENTS_AT_ONCE && self.busy.insert(delivery.patient_id));
+        due.retain(|delivery| self.busy.len() < PATIENTS_AT_ONCE && self.busy.insert(delivery.subject_id));
         if due.is_empty() {
             return Ok(());
         }
         let keys = signing_keys::for_signing(connection, &destination, now).await?;
         for delivery in due {
-            let signatures =
-                Signatures::new(&keys, delivery.event_id.to_string(), now, delivery.body.as_bytes());
+            let content = match destination.kind {
+                DestinationKind::Webhook => {
+                    let signatures =
+                        Signatures::new(&keys, delivery.event_id.to_string(), now, delivery.body.as_bytes());
+                    Content::CloudEvent(delivery.body.clone(), signatures)
+                }
+                DestinationKind::PagerDuty => Content::Json(alarm::for_pagerduty(
+                    &delivery.body,
+                    destination.options.routing_key.as_deref().unwrap_or_default(),
+                )),
+            };
             let (context, url) = (self.context.clone(), destination.url.clone());
             self.in_flight.spawn(async move {
-                let reply = context.webhooks.post(&url, mode, signatures, delivery.body.clone(), now).await;
+                let reply = context.webhooks.post(&url, mode, content, now).await;
                 Finished { delivery, sent_at: now, reply }
             });
         }
@@ -114,7 +126,7 @@ impl Lane {
             destination
         };
         for attempt in &finished {
-            self.busy.remove(&attempt.delivery.patient_id);
+            self.busy.remove(&attempt.delivery.subject_id);
         }
 
         // An inactive destination goes the long way too, which fails whatever was queued as it was disabled.

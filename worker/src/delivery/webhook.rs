@@ -16,6 +16,11 @@ use wardbell_domain::signing::Signatures;
 
 use super::DeliverySettings;
 
+pub enum Content {
+    CloudEvent(String, Signatures),
+    Json(String),
+}
+
 pub struct Webhooks {
     guard: Arc<AddressGuard>,
     /// A client for each reach, so that neither reuses a connection that only the other may open.
@@ -44,28 +49,23 @@ impl Webhooks {
         Ok(Self { guard, public_or_allowed, allowed_only, most_reply_bytes: settings.most_reply_bytes })
     }
 
-    pub async fn post(
-        &self,
-        url: &str,
-        mode: Mode,
-        signatures: Signatures,
-        body: String,
-        now: Moment,
-    ) -> Reply {
+    pub async fn post(&self, url: &str, mode: Mode, content: Content, now: Moment) -> Reply {
         let request = match self.guard.check_url(url, mode) {
             Ok((url, Reach::PublicOrAllowed)) => self.public_or_allowed.post(url),
             Ok((url, Reach::AllowedOnly)) => self.allowed_only.post(url),
             Err(refusal) => return refused(refusal),
         };
-        let request = request
-            .header(CONTENT_TYPE, "application/cloudevents+json")
-            .header(ACCEPT, "*/*")
-            .header("X-Ph-Signature-256", signatures.particle)
-            .header("webhook-id", signatures.id)
-            .header("webhook-timestamp", signatures.timestamp)
-            .header("webhook-signature", signatures.standard)
-            .body(body);
-        match request.send().await {
+        let request = match content {
+            Content::CloudEvent(body, signatures) => {
+                let signed = signatures
+                    .headers()
+                    .into_iter()
+                    .fold(request, |request, (name, value)| request.header(name, value));
+                signed.header(CONTENT_TYPE, "application/cloudevents+json").body(body)
+            }
+            Content::Json(body) => request.header(CONTENT_TYPE, "application/json").body(body),
+        };
+        match request.header(ACCEPT, "*/*").send().await {
             Ok(response) => {
                 let reply = Reply::Status {
                     code: response.status().as_u16(),

@@ -4,13 +4,15 @@ use wardbell_domain::alerting::is_real;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
 use wardbell_domain::ids::MessageId;
-use wardbell_domain::organization::Organization;
+use wardbell_domain::notice::Notice;
+use wardbell_domain::organization::{Mode, Organization};
 use wardbell_domain::room_roster::mrns;
 use wardbell_domain::source::{Source, SourceKind};
 use wardbell_store::events::{self, Reported};
 use wardbell_store::{Connection, Result, Transactional, alerts, outbox, room_roster, visits};
 
 use super::matching::Matcher;
+use super::notices;
 use super::reading::Read;
 
 pub struct Batch<'a> {
@@ -56,7 +58,7 @@ impl Batch<'_> {
 
     async fn process(&self, connection: &mut Connection, messages: &[Read]) -> Result<Outcome> {
         let (mut reported, mut rejections) = (Vec::new(), Vec::new());
-        for Read { message, events } in messages {
+        for Read { message, events, .. } in messages {
             match events {
                 Ok(events) => reported.extend(Reported::all(
                     self.source,
@@ -84,6 +86,10 @@ impl Batch<'_> {
         let deliveries = outbox::enqueue_for_subscribers(connection, &alerts).await?;
         // Last, because here the organization's other sources must wait their turn.
         visits::fold_in(connection, self.owner.id, &by_arrival, replaced, self.now).await?;
+        let counts = |notice: &&Notice| !(notice.training && self.owner.mode == Mode::Production);
+        let notices =
+            messages.iter().filter_map(|read| Some((read.message.id, read.notice.as_ref().filter(counts)?)));
+        notices::record(connection, self.source, &notices.collect::<Vec<_>>(), self.now).await?;
         if self.source.settings.room_roster {
             rejections.extend(self.keep_room_roster(connection, &by_arrival).await?);
         }

@@ -2,6 +2,7 @@
 
 mod batch;
 mod matching;
+mod notices;
 mod reading;
 
 use rand::seq::SliceRandom;
@@ -84,6 +85,7 @@ impl Processor {
         let done: Vec<_> = messages.iter().map(|read| &read.message).collect();
         inbox::finish(&mut transaction, &source, &done, &outcome.rejections).await?;
         transaction.commit().await?;
+        self.database.wakeups.census.ring(owner.id);
         if outcome.deliveries > 0 {
             self.database.wakeups.deliveries.ring();
         }

@@ -5,9 +5,11 @@ use std::collections::HashMap;
 use wardbell_domain::event::Event;
 use wardbell_domain::json_adt::{self, JsonAdt};
 use wardbell_domain::matching::links::Mrn;
+use wardbell_domain::notice::Notice;
 use wardbell_domain::organization::Organization;
 use wardbell_domain::source::Source;
-use wardbell_hl7::{Message, Zones};
+use wardbell_domain::visit::short_code;
+use wardbell_hl7::{Message, Zones, events, notices};
 use wardbell_store::inbox::Waiting;
 use wardbell_store::{Connection, Result, visits};
 
@@ -15,6 +17,7 @@ pub struct Read {
     pub message: Waiting,
     /// Or why it is rejected.
     pub events: Result<Vec<Event>, String>,
+    pub notice: Option<Notice>,
 }
 
 /// `messages` are in order of arrival.
@@ -26,8 +29,17 @@ pub async fn read(
 ) -> Result<Vec<Read>> {
     let (mut all, mut last_facilities) = (Vec::new(), HashMap::new());
     for message in messages {
-        let mut events =
-            events(&message, Zones { source: source.settings.time_zone, organization: owner.time_zone });
+        let (mut events, mut notice) = match meaning(
+            &message,
+            Zones { source: source.settings.time_zone, organization: owner.time_zone },
+        ) {
+            Ok((events, notice)) => (Ok(events), notice),
+            Err(reason) => (Err(reason), None),
+        };
+        if let Some(Notice { facility, .. }) = &mut notice {
+            let mapped = source.settings.facility_codes.get(facility).unwrap_or(facility);
+            *facility = short_code(if mapped.is_empty() { &source.name } else { mapped });
+        }
         for event in events.iter_mut().flatten() {
             let (mrn, code) = (Mrn::of(owner.id, event), &mut event.facility.code);
             if let Some(mapped) = source.settings.facility_codes.get(code) {
@@ -47,15 +59,16 @@ pub async fn read(
                 code.clone_from(&source.name);
             }
         }
-        all.push(Read { message, events });
+        all.push(Read { message, events, notice });
     }
     Ok(all)
 }
 
-fn events(message: &Waiting, zones: Zones) -> Result<Vec<Event>, String> {
+fn meaning(message: &Waiting, zones: Zones) -> Result<(Vec<Event>, Option<Notice>), String> {
     if message.kind == json_adt::KIND {
-        return Ok(Vec::from_iter(JsonAdt::parse(&message.body)?.event(message.received_at)?));
+        return Ok((Vec::from_iter(JsonAdt::parse(&message.body)?.event(message.received_at)?), None));
     }
     let parsed = Message::from_storage(&message.body, &message.charset).map_err(|error| error.to_string())?;
-    wardbell_hl7::events::read(&parsed, zones, message.received_at).map_err(|error| error.to_string())
+    let events = events::read(&parsed, zones, message.received_at).map_err(|error| error.to_string())?;
+    Ok((events, notices::read(&parsed, zones, message.received_at).map_err(|error| error.to_string())?))
 }

@@ -60,8 +60,13 @@ pub async fn missing_patients(
     let (file, mentions) = file.fold(Mentions::default(), Mentions::add).await?;
     let (mut missing, mut subscribed, mut after) = (Vec::new(), 0, None);
     loop {
-        let page =
-            patients::list(connection, import.organization, PageRequest { after, limit: 5000 }).await?;
+        let page = patients::list(
+            connection,
+            import.organization,
+            &Default::default(),
+            PageRequest { after, limit: 5000 },
+        )
+        .await?;
         for patient in page.items.iter().filter(|patient| patient.subscription.is_some()) {
             subscribed += 1;
             missing.extend((!mentions.include(patient)).then_some(patient.id));

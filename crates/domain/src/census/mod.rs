@@ -1,5 +1,6 @@
 //! Who is where, and the counts that follow from it.
 
+pub mod forecast;
 pub mod periods;
 pub mod reconciliation;
 
@@ -26,11 +27,25 @@ pub struct Facility {
     pub registered: bool,
 }
 
+impl Facility {
+    pub fn label(&self) -> &str {
+        self.name.as_deref().unwrap_or(&self.code)
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Unit {
     pub code: String,
     pub name: Option<String>,
     pub capacity: Option<u32>,
+    /// Of its capacity. None if it raises no alarm.
+    pub alarm_above_percent: Option<u16>,
+}
+
+impl Unit {
+    pub fn label(&self) -> &str {
+        self.name.as_deref().unwrap_or(&self.code)
+    }
 }
 
 /// An open visit at one moment.
@@ -111,6 +126,15 @@ impl Census {
             }
         }
         Self { units: by_code.into_values().collect(), ..census }
+    }
+
+    /// The totals, with only the units that differ from before. Both lists are in order of code.
+    pub fn since(&self, before: &Self) -> Self {
+        let is_new = |unit: &&UnitCensus| {
+            let position = before.units.binary_search_by_key(&&unit.unit.code, |other| &other.unit.code);
+            position.ok().and_then(|position| before.units.get(position)) != Some(*unit)
+        };
+        Self { units: self.units.iter().filter(is_new).cloned().collect(), ..*self }
     }
 }
 

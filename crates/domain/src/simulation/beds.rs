@@ -8,6 +8,16 @@ pub const EMERGENCY: &str = "ED";
 /// Each ward's share of the beds, in percent. The emergency department's bays come on top.
 pub const WARDS: [(&str, usize); 5] = [("MED", 40), ("SURG", 25), ("CARD", 15), ("ICU", 10), ("ORTHO", 10)];
 
+/// The ward that a roll of 0 to 99 picks, and then the others.
+pub fn wards_from(roll: usize) -> impl Iterator<Item = &'static str> {
+    let mut reached = 0;
+    let picked = WARDS.iter().filter(move |(_, percent)| {
+        reached += percent;
+        roll < reached
+    });
+    picked.chain(&WARDS).map(|(ward, _)| *ward)
+}
+
 pub struct Beds {
     /// The bed that has been free longest comes first.
     free: BTreeMap<String, VecDeque<Place>>,
@@ -36,15 +46,12 @@ impl Beds {
         self.free.get_mut(unit)?.pop_front()
     }
 
-    /// In the ward that a roll of 0 to 99 picks, or else in any that has room.
     pub fn take_in_a_ward(&mut self, roll: usize) -> Option<Place> {
-        let mut reached = 0;
-        let picked = WARDS.iter().filter(|(_, percent)| {
-            reached += percent;
-            roll < reached
-        });
-        let wards: Vec<_> = picked.chain(&WARDS).collect();
-        wards.into_iter().find_map(|(ward, _)| self.take_in(ward))
+        wards_from(roll).find_map(|ward| self.take_in(ward))
+    }
+
+    pub fn all_free(&self) -> impl Iterator<Item = &Place> {
+        self.free.values().flatten()
     }
 
     pub fn give_back(&mut self, place: Option<Place>) {

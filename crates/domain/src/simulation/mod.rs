@@ -31,6 +31,12 @@ pub struct Plan {
     pub until: Moment,
 }
 
+impl Plan {
+    pub fn places(&self) -> Vec<Place> {
+        Beds::new(self.beds).all_free().cloned().collect()
+    }
+}
+
 /// One line of the true census.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Present {

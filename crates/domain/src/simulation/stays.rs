@@ -5,7 +5,7 @@ use std::ops::Range;
 use chrono::{TimeDelta, Timelike};
 use rand::RngExt;
 
-use super::beds::EMERGENCY;
+use super::beds::{EMERGENCY, wards_from};
 use super::{Hospital, Present};
 use crate::clock::Moment;
 use crate::event::Event;
@@ -41,11 +41,13 @@ pub struct Stay {
     /// Kept free while a transfer or a discharge may still be cancelled.
     held: Option<Place>,
     arrived_at: Option<Moment>,
+    /// A roll of 0 to 99.
+    planned_ward: Option<usize>,
 }
 
 impl Stay {
     pub fn new(number: String, person: Person) -> Self {
-        Self { number, person, class: None, place: None, held: None, arrived_at: None }
+        Self { number, person, class: None, place: None, held: None, arrived_at: None, planned_ward: None }
     }
 
     pub fn presence(&self) -> Option<Present> {
@@ -67,7 +69,7 @@ impl Hospital {
         let (class_before, place_before, mrn_before) =
             (stay.class, stay.place.clone(), stay.person.identifiers.clone());
         let (trigger, next) = self.act(&mut stay, step, at);
-        let event = trigger.map(|trigger| {
+        let mut event = trigger.map(|trigger| {
             let mut event = Event {
                 sequence: Some(self.count()),
                 person: stay.person.clone(),
@@ -89,6 +91,7 @@ impl Hospital {
         match next {
             Some((step, minutes)) => {
                 let wait = TimeDelta::seconds(self.dice.random_range(minutes.start * 60..minutes.end * 60));
+                event.iter_mut().for_each(|event| announce(event, &stay, at + wait));
                 self.agenda.insert((at + wait, number), step);
                 self.stays.insert(number, stay);
             }
@@ -109,7 +112,10 @@ impl Hospital {
                     Some((if self.chance(30) { Next::Admit } else { Next::Discharge }, HOURS..7 * HOURS)),
                 )
             }
-            Next::PreAdmit => (Some(Trigger::PreAdmit), Some((Next::Admit, 4 * HOURS..48 * HOURS))),
+            Next::PreAdmit => {
+                stay.planned_ward = Some(self.dice.random_range(0..100));
+                (Some(Trigger::PreAdmit), Some((Next::Admit, 4 * HOURS..72 * HOURS)))
+            }
             Next::Admit => self.admit(stay, at),
             Next::CancelAdmit => {
                 self.beds.give_back(stay.place.take());
@@ -153,7 +159,10 @@ impl Hospital {
         let next = if stay.class.is_some() {
             (Next::Transfer, 20..5 * HOURS)
         } else {
-            let Some(bed) = self.ward_bed() else { return (None, Some((Next::Admit, HOURS..6 * HOURS))) };
+            let ward = stay.planned_ward.unwrap_or_else(|| self.dice.random_range(0..100));
+            let Some(bed) = self.beds.take_in_a_ward(ward) else {
+                return (None, Some((Next::Admit, HOURS..6 * HOURS)));
+            };
             stay.place = Some(bed);
             if self.chance(2) { (Next::CancelAdmit, 5..60) } else { (Next::Round, HOURS..30 * HOURS) }
         };
@@ -184,5 +193,19 @@ impl Hospital {
 
     fn ward_bed(&mut self) -> Option<Place> {
         self.beds.take_in_a_ward(self.dice.random_range(0..100))
+    }
+}
+
+/// A pre-admission and a pending discharge say when the real thing is expected.
+fn announce(event: &mut Event, stay: &Stay, next_step_at: Moment) {
+    let details = &mut event.visit.details;
+    match event.trigger {
+        Trigger::PreAdmit => {
+            details.expected_admit_at = News::Is(next_step_at);
+            details.pending_unit =
+                stay.planned_ward.and_then(|roll| wards_from(roll).next()).map(String::from).into();
+        }
+        Trigger::PendingDischarge => details.expected_discharge_at = News::Is(next_step_at),
+        _ => {}
     }
 }

@@ -20,7 +20,7 @@ impl Visit {
             (VisitState::PreAdmit, CancelPreAdmit | CancelPendingAdmit | CancelAdmit) => {
                 fine(now.closed(Cancelled))
             }
-            (VisitState::PreAdmit, Update) => (None, None),
+            (VisitState::PreAdmit, Update) => fine(now.at(event)),
             (VisitState::PreAdmit, _) | (Cancelled, Admit | Register | PreAdmit | PendingAdmit) => {
                 self.first_step(event)
             }

@@ -52,6 +52,9 @@ crate::coded! {
         LeaveOutOfTurn = "leave_out_of_turn",
         /// Between two visits, so the census finds it and the fold does not.
         BedTaken = "bed_taken",
+        /// This and the next lie between a bed's sensor and ADT.
+        BedSeemsEmpty = "bed_seems_empty",
+        BedSeemsOccupied = "bed_seems_occupied",
     }
 }
 
@@ -68,6 +71,8 @@ impl Anomaly {
                 "the patient's leave of absence was not in the state that this event expects"
             }
             Self::BedTaken => "another patient is in the same bed",
+            Self::BedSeemsEmpty => "the bed's sensor finds nobody, and ADT has a patient in it",
+            Self::BedSeemsOccupied => "the bed's sensor finds somebody, and ADT has nobody in it",
         }
     }
 }

@@ -43,9 +43,9 @@ pub fn read(message: &Message, zones: Zones, arrived_at: Moment) -> Result<Vec<E
             sequence: header.field(13).text().and_then(|number| number.parse().ok()),
             training: header.field(11).text().is_some_and(|id| is_training(&id)),
             reason_code: evn.field(4).text(),
-            facility: visit::facility(message, group.pv1),
+            facility: visit::facility(message, group.pv1.field(3)),
             retired_identifiers: person::retired_identifiers(trigger, group.mrg),
-            visit: visit::read(trigger, &group, &times),
+            visit: visit::read(trigger, &group, evn, &times),
             person,
         })
     };
@@ -104,7 +104,7 @@ fn adt_trigger(message: &Message) -> Option<Trigger> {
     message.kind().filter(|kind| kind == "ADT").and(message.trigger())?.parse().ok()
 }
 
-fn is_training(processing_id: &str) -> bool {
+pub(crate) fn is_training(processing_id: &str) -> bool {
     ["T", "D", "TRAINING", "TEST", "DEBUG", "DEBUGGING"]
         .iter()
         .any(|id| id.eq_ignore_ascii_case(processing_id))
@@ -142,18 +142,18 @@ fn groups(message: &Message, trigger: Trigger) -> Result<Vec<Group<'_>>, Unusabl
 }
 
 /// Reads the timestamps of one message.
-struct Times {
+pub(crate) struct Times {
     zones: Zones,
     header_offset: Option<FixedOffset>,
 }
 
 impl Times {
-    fn of(message: &Message, zones: Zones) -> Self {
+    pub(crate) fn of(message: &Message, zones: Zones) -> Self {
         let built_at = message.header().field(7).text().and_then(|text| Timestamp::parse(&text));
         Self { zones, header_offset: built_at.and_then(|built_at| built_at.offset) }
     }
 
-    fn read(&self, field: Field<'_>) -> Option<Moment> {
+    pub(crate) fn read(&self, field: Field<'_>) -> Option<Moment> {
         Timestamp::parse(&field.text()?)?.moment(self.zones, self.header_offset)
     }
 

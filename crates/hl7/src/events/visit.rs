@@ -2,14 +2,18 @@
 
 use wardbell_domain::news::News;
 use wardbell_domain::trigger::Trigger;
-use wardbell_domain::visit::{Clinician, Diagnosis, Facility, Place, VisitDetails, VisitReport};
+use wardbell_domain::visit::{Clinician, Diagnosis, Facility, Place, VisitDetails, VisitReport, short_code};
 
 use super::{Group, Times};
 use crate::message::{Field, Message, Segment};
 
-pub(super) fn read(trigger: Trigger, group: &Group<'_>, times: &Times) -> VisitReport {
+pub(super) fn read(trigger: Trigger, group: &Group<'_>, evn: Segment<'_>, times: &Times) -> VisitReport {
     let Group { pid, pv1, pv2, .. } = *group;
     let time = |field: Field<'_>| field.news(times.read(field));
+    // EVN-3 is when the event that this message announces is planned for.
+    let expected = |field: Field<'_>, is_announced: bool| {
+        field.news(times.read(field).or_else(|| times.read(evn.field(3)).filter(|_| is_announced)))
+    };
     let (admitting, discharge) = diagnoses(trigger, &group.diagnoses);
     VisitReport {
         number: pv1.field(19).text(),
@@ -20,6 +24,12 @@ pub(super) fn read(trigger: Trigger, group: &Group<'_>, times: &Times) -> VisitR
             class: pv1.field(2).text_news(),
             admitted_at: time(pv1.field(44)),
             discharged_at: time(pv1.field(45)),
+            expected_admit_at: expected(
+                pv2.field(8),
+                matches!(trigger, Trigger::PreAdmit | Trigger::PendingAdmit),
+            ),
+            expected_discharge_at: expected(pv2.field(9), trigger == Trigger::PendingDischarge),
+            pending_unit: pv1.field(42).news(pv1.field(42).text().map(|unit| short_code(&unit))),
             attending: pv1.field(7).news(clinician(pv1.field(7))),
             reason: pv2.field(3).news(pv2.field(3).component(2).text().or_else(|| pv2.field(3).text())),
             admitting_diagnoses: News::of_list(admitting),
@@ -31,9 +41,9 @@ pub(super) fn read(trigger: Trigger, group: &Group<'_>, times: &Times) -> VisitR
     }
 }
 
-/// PV1-3.4, or the sending facility where that is empty.
-pub(super) fn facility(message: &Message, pv1: Segment<'_>) -> Facility {
-    let in_the_place = [1, 2, 3].map(|number| pv1.field(3).component(4).subcomponent(number).text());
+/// That of a location such as PV1-3, or the sending facility where that is empty.
+pub(crate) fn facility(message: &Message, location: Field<'_>) -> Facility {
+    let in_the_place = [1, 2, 3].map(|number| location.component(4).subcomponent(number).text());
     let sender = [1, 2, 3].map(|number| message.header().field(4).component(number).text());
     let is_the_sender =
         in_the_place[1].is_none() && (in_the_place[0].is_none() || in_the_place[0] == sender[0]);

@@ -107,7 +107,7 @@ pub async fn step(connection: &mut Connection, now: Moment) -> Result<Option<Che
     visits::take_turn(connection, organization).await?;
     let streams = next_streams(connection, &check).await?;
     let refolded = visits::refold(connection, organization, streams.clone()).await?;
-    let spans_are_right = visits::spans_are_as_folded(connection, organization, &refolded.visits).await?;
+    let spans_are_right = visits::are_as_folded(connection, organization, &refolded.visits).await?;
 
     let viewed: Vec<(Uuid, serde_json::Value)> = stored::table
         .filter(stored::stream.eq_any(streams.iter().map(|stream| stream.0)))

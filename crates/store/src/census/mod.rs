@@ -2,15 +2,15 @@
 
 pub mod checks;
 pub mod midnights;
+pub mod plans;
 pub mod reconciliations;
 
 use std::ops::RangeInclusive;
 
 use diesel::prelude::*;
-use diesel::sql_types::{self, BigInt, Double, Nullable, Text, Timestamptz};
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
-use wardbell_domain::census::{Facility, Occupant};
+use wardbell_domain::census::{Census, Facility, Occupant};
 use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::VisitId;
 use wardbell_domain::visits::Discrepancy;
@@ -43,6 +43,13 @@ pub async fn occupants(
     Ok(bodies.into_iter().map(serde_json::from_value).collect::<Result<_, _>>()?)
 }
 
+pub async fn current(connection: &mut Connection, facility: &Facility) -> Result<Census> {
+    Ok(Census::of(
+        &occupants(connection, facility, None).await?,
+        crate::facilities::units(connection, facility).await?,
+    ))
+}
+
 /// The times of the admissions, and of the discharges of inpatients, that stand.
 pub async fn flow(
     connection: &mut Connection,
@@ -58,38 +65,6 @@ pub async fn flow(
         .filter(visits::inpatient_discharge.between(from, to))
         .select(visits::inpatient_discharge.assume_not_null());
     Ok([admissions.load(connection).await?, discharges.load(connection).await?])
-}
-
-#[derive(QueryableByName)]
-pub struct Turnaround {
-    #[diesel(sql_type = BigInt)]
-    pub beds: i64,
-    #[diesel(sql_type = Nullable<Double>)]
-    pub average_minutes: Option<f64>,
-}
-
-/// A bed counts if the patient before this one left it by discharge.
-const TURNAROUND: &str = "
-    SELECT count(*) AS beds, avg(extract(epoch FROM taken.since - freed.until) / 60)::float8 AS average_minutes
-    FROM visit_spans AS taken, LATERAL (
-        SELECT until FROM visit_spans WHERE bed_freed = taken.bed_taken AND until <= taken.since ORDER BY until DESC LIMIT 1) AS freed
-    WHERE taken.organization_id = $1 AND taken.facility = $2 AND taken.bed_taken IS NOT NULL AND taken.since BETWEEN $3 AND $4
-        AND (SELECT since FROM visit_spans WHERE bed_taken = taken.bed_taken AND since >= freed.until ORDER BY since LIMIT 1) = taken.since";
-
-/// From a discharge to the bed's next inpatient, over the beds that were taken in the period.
-pub async fn turnaround(
-    connection: &mut Connection,
-    facility: &Facility,
-    period: RangeInclusive<Moment>,
-) -> Result<Turnaround> {
-    let query = diesel::sql_query(TURNAROUND)
-        .bind::<sql_types::Uuid, _>(facility.organization.0)
-        .bind::<Text, _>(&facility.code);
-    Ok(query
-        .bind::<Timestamptz, _>(period.start())
-        .bind::<Timestamptz, _>(period.end())
-        .get_result(connection)
-        .await?)
 }
 
 pub struct Listed {

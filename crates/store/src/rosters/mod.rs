@@ -93,6 +93,21 @@ pub async fn find(
     own.select(ImportRow::as_select()).first(connection).await.optional()?.map(Import::try_from).transpose()
 }
 
+/// The last ten, newest first.
+pub async fn recent(connection: &mut Connection, organization: OrganizationId) -> Result<Vec<Import>> {
+    let own = rosters::table.filter(
+        rosters::organization_id.eq(organization.0).and(rosters::status.ne(ImportStatus::Uploading.code())),
+    );
+    own.order(rosters::id.desc())
+        .limit(10)
+        .select(ImportRow::as_select())
+        .load(connection)
+        .await?
+        .into_iter()
+        .map(Import::try_from)
+        .collect()
+}
+
 pub async fn add_chunk(
     connection: &mut Connection,
     import: &Import,

@@ -8,7 +8,7 @@ use diesel::sql_types::{self, Bool};
 use diesel_async::RunQueryDsl;
 pub(crate) use folding::{Refolded, refold};
 pub use folding::{fold_in, record_ours};
-pub(crate) use rows::{replace, spans_are_as_folded};
+pub(crate) use rows::{are_as_folded, replace};
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
@@ -29,7 +29,7 @@ pub async fn take_turn(connection: &mut Connection, organization: OrganizationId
     Ok(())
 }
 
-fn from_bodies(bodies: Vec<serde_json::Value>) -> Result<Vec<Visit>> {
+pub(crate) fn from_bodies(bodies: Vec<serde_json::Value>) -> Result<Vec<Visit>> {
     Ok(bodies.into_iter().map(serde_json::from_value).collect::<Result<_, _>>()?)
 }
 
@@ -38,8 +38,18 @@ pub async fn find(
     organization: OrganizationId,
     id: VisitId,
 ) -> Result<Option<Visit>> {
-    let own = visits::table.find(id.0).filter(visits::organization_id.eq(organization.0));
-    Ok(from_bodies(own.select(visits::body).load(connection).await?)?.pop())
+    Ok(find_all(connection, organization, vec![id]).await?.pop())
+}
+
+pub async fn find_all(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    ids: Vec<VisitId>,
+) -> Result<Vec<Visit>> {
+    let own = visits::table.filter(
+        visits::id.eq_any(ids.into_iter().map(|id| id.0)).and(visits::organization_id.eq(organization.0)),
+    );
+    from_bodies(own.select(visits::body).load(connection).await?)
 }
 
 /// The latest first.

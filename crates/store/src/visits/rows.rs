@@ -1,18 +1,20 @@
 //! Writing folded visits into the tables that the census is read from.
 
+use std::collections::BTreeMap;
+
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
+use wardbell_domain::beds::BedKey;
 use wardbell_domain::census::Occupant;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
 use wardbell_domain::ids::OrganizationId;
-use wardbell_domain::secret::digest_of_parts;
-use wardbell_domain::visit::{Place, short_code};
+use wardbell_domain::visit::short_code;
 use wardbell_domain::visits::{Standing, Visit, VisitState};
 
 use super::Refolded;
-use crate::schema::{discrepancies, visit_spans, visits};
+use crate::schema::{beds_left, discrepancies, visit_spans, visits};
 use crate::{Connection, ROWS_AT_ONCE, Result, facilities};
 
 #[derive(PartialEq, Queryable, Selectable, Insertable)]
@@ -30,11 +32,9 @@ struct SpanRow {
 
 fn spans(organization: OrganizationId, visit: &Visit) -> Result<Vec<SpanRow>> {
     let bed = |standing: &Standing| {
-        let Place { unit, room, bed } = &standing.place;
-        let parts = [unit, room, bed].map(|part| part.as_deref().unwrap_or_default().as_bytes());
-        let digest =
-            digest_of_parts([organization.0.as_bytes(), visit.facility.as_bytes()].into_iter().chain(parts));
-        (standing.state.is_inpatient() && (room.is_some() || bed.is_some())).then(|| Uuid::from_bytes(digest))
+        BedKey::of(organization, &visit.facility, &standing.place)
+            .filter(|_| standing.state.is_inpatient())
+            .map(|bed| bed.0)
     };
     let (mut rows, mut last_bed) = (Vec::new(), None);
     for (since, next, standing) in visit.spans() {
@@ -54,6 +54,21 @@ fn spans(organization: OrganizationId, visit: &Visit) -> Result<Vec<SpanRow>> {
         last_bed = bed(standing);
     }
     Ok(rows)
+}
+
+#[derive(PartialEq, Queryable, Insertable)]
+#[diesel(table_name = beds_left)]
+struct LeftRow {
+    visit_id: Uuid,
+    bed: Uuid,
+    at: Moment,
+}
+
+/// From each bed, in order of its key.
+fn last_departures(organization: OrganizationId, visit: &Visit) -> Vec<LeftRow> {
+    let keyed = |(at, place)| BedKey::of(organization, &visit.facility, place).zip(Some(at));
+    let last: BTreeMap<_, _> = visit.places_left().filter_map(keyed).collect();
+    last.into_iter().map(|(bed, at)| LeftRow { visit_id: visit.id.0, bed: bed.0, at }).collect()
 }
 
 pub async fn replace(
@@ -86,6 +101,7 @@ pub async fn replace(
                 .map(|number| short_code(number))),
             visits::admitted_at.eq(visit.admitted_at),
             visits::inpatient_discharge.eq(visit.inpatient_discharge()),
+            visits::expected_until.eq(visit.expected_until()),
             visits::last_event_at.eq(visit.last_event_at),
             visits::changed_at.eq(now),
             visits::body.eq(serde_json::to_value(visit)?),
@@ -106,26 +122,35 @@ pub async fn replace(
     for chunk in span_rows.chunks(ROWS_AT_ONCE) {
         diesel::insert_into(visit_spans::table).values(chunk).execute(connection).await?;
     }
+    let departures: Vec<_> =
+        refolded.visits.iter().flat_map(|visit| last_departures(organization, visit)).collect();
+    for chunk in departures.chunks(ROWS_AT_ONCE) {
+        diesel::insert_into(beds_left::table).values(chunk).execute(connection).await?;
+    }
     for chunk in discrepancy_rows.chunks(ROWS_AT_ONCE) {
         diesel::insert_into(discrepancies::table).values(chunk).execute(connection).await?;
     }
     Ok(())
 }
 
-/// For each visit, whether the census has just the spans that it should.
-pub async fn spans_are_as_folded(
+/// For each visit, whether the census and the beds have just the rows that they should.
+pub async fn are_as_folded(
     connection: &mut Connection,
     organization: OrganizationId,
     folded: &[Visit],
 ) -> Result<Vec<bool>> {
-    let of_visits =
-        visit_spans::table.filter(visit_spans::visit_id.eq_any(folded.iter().map(|visit| visit.id.0)));
+    let ids: Vec<_> = folded.iter().map(|visit| visit.id.0).collect();
+    let of_visits = visit_spans::table.filter(visit_spans::visit_id.eq_any(&ids));
     let stored: Vec<SpanRow> =
         of_visits.order(visit_spans::since).select(SpanRow::as_select()).load(connection).await?;
-    folded
-        .iter()
-        .map(|visit| {
-            Ok(stored.iter().filter(|span| span.visit_id == visit.id.0).eq(&spans(organization, visit)?))
-        })
-        .collect()
+    let left: Vec<LeftRow> = beds_left::table
+        .filter(beds_left::visit_id.eq_any(&ids))
+        .order(beds_left::bed)
+        .load(connection)
+        .await?;
+    let is_right = |visit: &Visit| {
+        Ok(stored.iter().filter(|span| span.visit_id == visit.id.0).eq(&spans(organization, visit)?)
+            && left.iter().filter(|row| row.visit_id == visit.id.0).eq(&last_departures(organization, visit)))
+    };
+    folded.iter().map(is_right).collect()
 }

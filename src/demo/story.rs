@@ -1,13 +1,11 @@
-//! `wardbell demo`: the main job from end to end, over real sockets, as a customer and a hospital would do it.
+//! The main job from end to end, told step by step.
 
-use std::ffi::{OsStr, OsString};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use chrono::Utc;
-use clap::Parser;
 use cloudevents::AttributesReader;
 use reqwest::Method;
 use serde_json::{Value, json};
@@ -15,47 +13,21 @@ use wardbell_domain::event::Event;
 use wardbell_domain::patient::Demographics;
 use wardbell_domain::signing::SigningKey;
 use wardbell_domain::trigger::Trigger;
+use wardbell_domain::news::News;
+use wardbell_domain::visit::Place;
 use wardbell_hl7::{samples, writing};
 
+use super::{FREE_PORT, PATIENCE, from_flags_alone, step, text, wait_until_processed};
 use crate::client::Client;
-use crate::data_dir::{Addresses, DataDir};
+use crate::data_dir::Addresses;
 use crate::listen::Receiver;
 use crate::output::print;
 use crate::send::Link;
-use crate::serve::{Service, Settings};
-use crate::{signals, simulate};
+use crate::simulate;
 
-const PATIENCE: Duration = Duration::from_secs(30);
-const FREE_PORT: &str = "127.0.0.1:0";
 const PATIENT_ID: &str = "member-1001";
 
-pub async fn run() -> Result<()> {
-    let stop = signals::stop_requested()?;
-    let folder = tempfile::Builder::new()
-        .prefix("wardbell-demo-")
-        .tempdir()
-        .context("cannot make a temporary folder")?;
-    let flags =
-        ["demo", "--http", FREE_PORT, "--mllp", FREE_PORT, "--allow-callback-net", "127.0.0.1", "--data-dir"];
-    let settings: Settings =
-        from_flags_alone(flags.map(OsStr::new).into_iter().chain([folder.path().as_os_str()]))?;
-    let data_dir = settings.data_dir.clone();
-    let service = Service::start(settings).await?;
-    let addresses = service.addresses.context("the service does not listen")?;
-    service.run_until(stop.run_until_cancelled(story(addresses, &data_dir))).await?.context("interrupted")?
-}
-
-/// Whatever the environment holds: the demo must never touch a real database.
-fn from_flags_alone<T: Parser>(flags: impl IntoIterator<Item: Into<OsString> + Clone>) -> Result<T> {
-    Ok(T::from_arg_matches(&T::command().mut_args(|flag| flag.env(None)).try_get_matches_from(flags)?)?)
-}
-
-async fn story(addresses: Addresses, data_dir: &DataDir) -> Result<()> {
-    print(format_args!(
-        "Wardbell is up on a throwaway database: HTTP at {}, MLLP at {}.\n",
-        addresses.http, addresses.mllp
-    ))?;
-    let customer = Client::log_in(&format!("http://{}", addresses.http), &data_dir.read()?).await?;
+pub async fn alert(customer: &Client, addresses: Addresses) -> Result<()> {
     let patient = json!({
         "patient_id": PATIENT_ID, "given_name": "Marisol", "family_name": "Tervane", "date_of_birth": "1961-04-23",
         "gender": "FEMALE", "address_city": "Toledo", "address_state": "OH", "postal_code": "43604",
@@ -79,19 +51,20 @@ async fn story(addresses: Addresses, data_dir: &DataDir) -> Result<()> {
         receiver,
     };
     let patient: Demographics = serde_json::from_value(patient)?;
-    let admission =
+    let mut admission =
         samples::event(Trigger::Admit, "0048213", &patient, None, Utc::now() - chrono::TimeDelta::days(3));
+    // A bed of the simulated hospital, so that the console shows no facility that exists for her alone.
+    admission.facility.code = "GENERAL".into();
+    let [unit, room, bed] = ["MED", "1001", "A"].map(|code| Some(code.into()));
+    admission.visit.place = News::Is(Place { unit, room, bed });
     cast.report("an admission", &admission).await?;
-    cast.report(
-        "a discharge",
-        &samples::event(Trigger::Discharge, "0048213", &patient, Some(&admission), Utc::now()),
-    )
-    .await?;
-    census_of_a_simulated_day(&cast.customer, addresses).await?;
-    Ok(print("\nTo keep a service running: wardbell serve")?)
+    let discharge = samples::event(Trigger::Discharge, "0048213", &patient, Some(&admission), Utc::now());
+    cast.report("a discharge", &Event { facility: admission.facility, ..discharge }).await?;
+    // Nothing will listen there any more.
+    customer.call(Method::DELETE, &format!("/v1/{}", text(&callback, "name")?), &json!({})).await.map(drop)
 }
 
-async fn census_of_a_simulated_day(client: &Client, addresses: Addresses) -> Result<()> {
+pub async fn census(client: &Client, addresses: Addresses) -> Result<()> {
     let to = addresses.mllp.to_string();
     let flags = ["simulate", "--to", &to, "--beds", "60", "--days", "1", "--shuffle", "--resend", "10"];
     let outcome = simulate::simulate(&from_flags_alone(flags)?).await?;
@@ -100,16 +73,9 @@ async fn census_of_a_simulated_day(client: &Client, addresses: Addresses) -> Res
         "hospital",
         format!("sends a simulated day: {} messages, shuffled, and some of them twice", outcome.messages),
     )?;
-    let processed = async {
-        while client.get("/api/v1/messages?status=received").await?["total"] != 0 {
-            tokio::time::sleep(Duration::from_millis(20)).await;
-        }
-        client.get("/api/v1/facilities/GENERAL/census").await
-    };
-    let (census, (total, emergency)) = (
-        tokio::time::timeout(PATIENCE, processed).await.context("processing did not end")??,
-        outcome.totals(),
-    );
+    wait_until_processed(client).await?;
+    let (census, (total, emergency)) =
+        (client.get("/api/v1/facilities/GENERAL/census").await?, outcome.totals());
     ensure!(
         census["total"] == total && census["emergency"] == emergency,
         "the census is not the simulator's"
@@ -122,14 +88,14 @@ async fn census_of_a_simulated_day(client: &Client, addresses: Addresses) -> Res
     )
 }
 
-struct Cast {
+struct Cast<'a> {
     hospital: Link,
-    customer: Client,
+    customer: &'a Client,
     receiver: Receiver,
     key: SigningKey,
 }
 
-impl Cast {
+impl Cast<'_> {
     async fn report(&mut self, what: &str, event: &Event) -> Result<()> {
         let (message, began) = (writing::message(event), Instant::now());
         let answer = self.hospital.exchange(message.as_bytes(), None).await?;
@@ -167,10 +133,6 @@ impl Cast {
     }
 }
 
-fn step(who: &str, what: impl std::fmt::Display) -> Result<()> {
-    Ok(print(format_args!("{who:<10}{what}"))?)
-}
-
 fn shortened(segment: &str) -> String {
     const WIDTH: usize = 80;
     segment
@@ -178,8 +140,4 @@ fn shortened(segment: &str) -> String {
         .nth(WIDTH)
         .and_then(|(end, _)| segment.get(..end))
         .map_or(segment.into(), |start| format!("{start}..."))
-}
-
-fn text<'a>(object: &'a Value, field: &str) -> Result<&'a str> {
-    object[field].as_str().with_context(|| format!("the reply has no {field}"))
 }

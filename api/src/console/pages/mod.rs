@@ -1,0 +1,50 @@
+//! The pages, each with the permission that it needs in its argument's type.
+
+mod alarms;
+mod audit;
+mod beds;
+mod census;
+mod decoded;
+mod destinations;
+mod discrepancies;
+mod facilities;
+mod feeds;
+mod message;
+mod messages;
+mod patient;
+mod patients;
+mod reviews;
+mod room_roster;
+mod rosters;
+mod sandbox;
+mod users;
+mod visit;
+
+use poem::{Route, get};
+
+pub fn add_to(routes: Route) -> Route {
+    routes
+        .at("/census", get(census::page))
+        .at("/beds", get(beds::page))
+        .at("/visits/:id", get(visit::page))
+        .at("/alarms", get(alarms::page))
+        .at("/discrepancies", get(discrepancies::page))
+        .at("/reconciliations/:id", get(discrepancies::reconciliation))
+        .at("/room-roster", get(room_roster::page))
+        .at("/facilities", get(facilities::page))
+        .at("/patients", get(patients::page))
+        .at("/patients/:id", get(patient::page))
+        .at("/alerted-messages/:id", get(patient::alerted_message))
+        .at("/rosters", get(rosters::list))
+        .at("/rosters/:id", get(rosters::progress))
+        .at("/reviews", get(reviews::page))
+        .at("/messages", get(messages::page))
+        .at("/messages/:id", get(message::page))
+        .at("/feeds", get(feeds::page))
+        .at("/destinations", get(destinations::list))
+        .at("/destinations/:id", get(destinations::log))
+        .at("/sandbox", get(sandbox::page))
+        .at("/users", get(users::list))
+        .at("/account", get(users::account))
+        .at("/audit", get(audit::page))
+}

@@ -1,0 +1,46 @@
+//! Bed statuses and the surgical schedule.
+
+use wardbell_domain::beds::{BedKey, BedStatus};
+use wardbell_domain::clock::Moment;
+use wardbell_domain::ids::MessageId;
+use wardbell_domain::notice::{Notice, Subject};
+use wardbell_domain::source::Source;
+use wardbell_store::census::plans;
+use wardbell_store::{Connection, Result, beds, facilities, visits};
+
+pub async fn record(
+    connection: &mut Connection,
+    source: &Source,
+    notices: &[(MessageId, &Notice)],
+    now: Moment,
+) -> Result<()> {
+    if notices.is_empty() {
+        return Ok(());
+    }
+    let (owner, mut places, mut reports) = (source.organization, Vec::new(), Vec::new());
+    visits::take_turn(connection, owner).await?;
+    facilities::note(
+        connection,
+        owner,
+        notices.iter().map(|(_, notice)| notice.facility.as_str()).collect(),
+        now,
+    )
+    .await?;
+    for (message, Notice { facility, subject, .. }) in notices {
+        match subject {
+            Subject::Bed(place, step) => {
+                places.push((facility.as_str(), place));
+                // Only a visit occupies a bed.
+                reports.extend(
+                    BedKey::of(owner, facility, place)
+                        .zip(Some(*step).filter(|step| step.status != BedStatus::Occupied)),
+                );
+            }
+            Subject::Booking(id, news) => {
+                plans::add_booking_news(connection, source, *message, id, (facility, news)).await?
+            }
+        }
+    }
+    facilities::add_places(connection, owner, places.into_iter().collect()).await?;
+    beds::report(connection, &reports).await
+}

@@ -12,11 +12,6 @@ fn event(trigger: &str, visit: &str, place: &str, time: &str) -> Adt {
     about.with("PV1-3", place).with("EVN-2", &format!("2026{time}"))
 }
 
-async fn send(app: &App, messages: &[Adt]) {
-    app.feed().await.send(&messages.iter().map(ToString::to_string).collect::<String>()).await;
-    app.customer.wait_until_processed().await;
-}
-
 async fn census(app: &App, query: &str) -> Value {
     app.customer.get(&format!("{ALDER}/census?{query}")).await.ok()
 }
@@ -62,7 +57,7 @@ async fn the_census_counts_now_and_at_any_past_moment() {
         event("A05", "6", "ICU^3^A", "03021420"),
         event("A01", "7", "4W^1^A^ELM", "03021420"),
     ];
-    send(&app, &day).await;
+    app.report_all(&day).await;
     app.customer
         .put(&format!("{ALDER}/units/ICU"), json!({"name": "Intensive care", "capacity": 2}))
         .await
@@ -80,7 +75,10 @@ async fn the_census_counts_now_and_at_any_past_moment() {
     assert_eq!(json!(flow), json!([[2, 0, null], [3, 1, 3.0], [4, 1, 4.0]]));
     assert_eq!(then["pending_transfers"], json!([{"unit": "ICU", "waiting_minutes": 15}]));
     assert_eq!(then["ed_boarding"], json!([{"unit": "ED", "waiting_minutes": 30}]));
-    assert_eq!(then["turnaround"], json!({"beds": 1, "average_minutes": 130.0}));
+    assert_eq!(
+        [&then["turnaround"]["beds"], &then["turnaround"]["average_minutes"]],
+        [&json!(1), &json!(130.0)]
+    );
     for (time, total) in [("05:59", 0), ("06:00", 1), ("11:59", 2), ("12:00", 1)] {
         assert_eq!(census(&app, &format!("at=2026-03-02T{time}:00Z")).await["total"], total, "{time}");
     }
@@ -100,19 +98,16 @@ async fn the_census_counts_now_and_at_any_past_moment() {
 async fn an_event_that_makes_no_sense_is_listed_and_alerts_until_a_late_one_explains_it() {
     let app = App::start().await;
     app.customer.follow(json!({})).await;
-    send(
-        &app,
-        &[
-            event("A03", "1", "", "03021200"),
-            event("A01", "2", "ICU^1^A", "03021300"),
-            event("A01", "3", "ICU^1^A", "03021400"),
-        ],
-    )
+    app.report_all(&[
+        event("A03", "1", "", "03021200"),
+        event("A01", "2", "ICU^1^A", "03021300"),
+        event("A01", "3", "ICU^1^A", "03021400"),
+    ])
     .await;
     assert_eq!(discrepancies(&app).await, json!(["bed_taken", "no_admission"]));
-    send(&app, &[event("A01", "1", "4W^1^A", "03020600"), event("A02", "2", "4W^1^A", "03021330")]).await;
+    app.report_all(&[event("A01", "1", "4W^1^A", "03020600"), event("A02", "2", "4W^1^A", "03021330")]).await;
     assert_eq!(discrepancies(&app).await, json!([]));
-    send(&app, &[event("A01", "1", "4W^2^A", "03021500")]).await;
+    app.report_all(&[event("A01", "1", "4W^2^A", "03021500")]).await;
     assert_eq!(
         (discrepancies(&app).await, census(&app, "").await["total"].clone()),
         (json!(["visit_is_closed"]), json!(2))
@@ -125,19 +120,16 @@ async fn visits_follow_a_merge_whenever_it_arrives() {
     let app = App::start().await;
     let unnumbered = |trigger, mrn: &str, time| event(trigger, mrn, "4W^1^A", time).with("PV1-19", "");
     let merge = event("A40", "new", "", "03021000").and("MRG|mrn-old");
-    send(
-        &app,
-        &[
-            unnumbered("A01", "old", "03020600"),
-            unnumbered("A03", "new", "03021200"),
-            event("A01", "old", "4W^2^A", "03020700"),
-        ],
-    )
+    app.report_all(&[
+        unnumbered("A01", "old", "03020600"),
+        unnumbered("A03", "new", "03021200"),
+        event("A01", "old", "4W^2^A", "03020700"),
+    ])
     .await;
     assert_eq!(census(&app, "").await["total"], 2);
-    send(&app, &[merge]).await;
+    app.report_all(&[merge]).await;
     assert_eq!((census(&app, "").await["total"].clone(), discrepancies(&app).await), (json!(1), json!([])));
-    send(&app, &[unnumbered("A01", "old", "03030600")]).await;
+    app.report_all(&[unnumbered("A01", "old", "03030600")]).await;
     assert_eq!(
         column(&visits_of(&app, "mrn-new").await, "state"),
         json!(["admitted", "discharged", "admitted"])
@@ -160,7 +152,7 @@ async fn a_swap_moves_two_and_a_change_of_class_ends_the_earlier_number() {
         event("A01", "2", "4W^2^A", "03020600"),
         event("A04", "3", "ED", "03020600").with("PV1-2", "E"),
     ];
-    send(&app, &[&arrivals[..], &[swap, renumbered]].concat()).await;
+    app.report_all(&[&arrivals[..], &[swap, renumbered]].concat()).await;
     assert_eq!(
         column(&app.customer.get(&format!("{ALDER}/occupants")).await.ok()["items"], "visit_number"),
         json!(["2", "1", "4"])
@@ -210,7 +202,7 @@ async fn a_quiet_emergency_visit_is_closed_and_a_real_discharge_replaces_that() 
         message.with("EVN-2", &(Utc::now() - TimeDelta::hours(hours)).format("%Y%m%d%H%M").to_string())
     };
     let arrival = |visit, hours| hours_ago(event("A04", visit, "ED", "").with("PV1-2", "E"), hours);
-    send(&app, &[arrival("1", 73), arrival("2", 70), hours_ago(event("A01", "3", "4W", ""), 900)]).await;
+    app.report_all(&[arrival("1", 73), arrival("2", 70), hours_ago(event("A01", "3", "4W", ""), 900)]).await;
     app.pass_seconds(60).await;
     eventually("the closing", async || (census(&app, "").await["emergency"] == 1).then_some(())).await;
     assert_eq!(
@@ -218,7 +210,7 @@ async fn a_quiet_emergency_visit_is_closed_and_a_real_discharge_replaces_that() 
         (json!(true), json!(1))
     );
 
-    send(&app, &[hours_ago(event("A03", "1", "", ""), 0).with("PV1-36", "01")]).await;
+    app.report_all(&[hours_ago(event("A03", "1", "", ""), 0).with("PV1-36", "01")]).await;
     let visit = &visits_of(&app, "mrn-1").await[0];
     assert_eq!(
         [&visit["closed_by_us"], &visit["disposition"], &visit["discrepancies"]],
@@ -259,7 +251,7 @@ async fn midnight_is_recorded_and_accepted_differences_correct_the_census() {
         .iter()
         .map(|visit| event("A01", visit, &format!("4W^0{visit}^A"), "03020600"))
         .collect();
-    send(&app, &admits).await;
+    app.report_all(&admits).await;
     app.pass_seconds(86_400).await;
     let midnights = async || {
         Some(app.customer.get(&format!("{ALDER}/midnights")).await.ok()["items"][0].clone())
@@ -305,7 +297,7 @@ async fn midnight_is_recorded_and_accepted_differences_correct_the_census() {
 #[tokio::test]
 async fn the_periodic_check_reports_a_damaged_view_and_a_rebuild_repairs_it() {
     let mut app = App::start().await;
-    send(&app, &["1", "2", "3"].map(|visit| event("A01", visit, "4W", "03020600"))).await;
+    app.report_all(&["1", "2", "3"].map(|visit| event("A01", visit, "4W", "03020600"))).await;
     let damage = "DELETE FROM visits WHERE number = '1'; UPDATE visit_spans SET until = now() WHERE occupant ->> 'number' = '2'";
     app.database.as_ref().unwrap().execute(damage).await;
     app.pass_seconds(86_401).await;
@@ -327,13 +319,13 @@ async fn a_visit_outlives_its_raw_messages_but_a_message_outlives_no_pending_del
     let mut app = App::start_with(&["--retry-schedule", "60d"]).await;
     let (callback, admit) = (app.customer.follow_marisol().await, Adt::new("A01").about_a_stranger());
     callback.answer(500);
-    send(&app, &[admit.clone(), Adt::new("A01").with("PV1-3", "ICU")]).await;
+    app.report_all(&[admit.clone(), Adt::new("A01").with("PV1-3", "ICU")]).await;
     app.customer.delivery_after(1, &callback).await;
     app.pass_seconds(30 * 86_400 + 1).await;
     eventually("the deletion", async || (app.customer.messages("").await["total"] == 1).then_some(())).await;
     assert!(app.customer.hl7(&callback.request(1).await.json()["data"]["message_id"]).await.contains("ICU"));
 
-    send(&app, &[admit, Adt::new("A02").about_a_stranger().with("PV1-3", "5E")]).await;
+    app.report_all(&[admit, Adt::new("A02").about_a_stranger().with("PV1-3", "5E")]).await;
     assert_eq!(
         app.customer.messages("").await["total"],
         2,
@@ -351,7 +343,8 @@ async fn places_load_from_a_file() {
         app.customer.post_bytes(&format!("{ALDER}/places"), file).await.ok(),
         json!({"units": 2, "rooms": 2, "beds": 3})
     );
-    let units = json!([{"code": "4W", "name": null, "capacity": 20}, {"code": "ICU", "name": "Intensive care", "capacity": 2}]);
+    let units = json!([{"code": "4W", "name": null, "capacity": 20, "alarm_above_percent": 95},
+        {"code": "ICU", "name": "Intensive care", "capacity": 2, "alarm_above_percent": 95}]);
     assert_eq!(app.customer.get(&format!("{ALDER}/units")).await.ok()["items"], units);
     assert_eq!(
         column(&app.customer.get(&format!("{ALDER}/rooms")).await.ok()["items"], "registered"),

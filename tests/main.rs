@@ -3,14 +3,18 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a test fails by panicking")]
 
 mod access;
+mod alarms;
 mod alerts;
+mod beds;
 mod callbacks;
 mod census;
 mod commands;
+mod console;
 mod delivery;
 mod faults;
 mod harness;
 mod intake;
+mod live;
 mod matching;
 mod message_log;
 mod openapi;

@@ -16,7 +16,17 @@ fn operations(document: &Value) -> Vec<(String, String, Value)> {
 }
 
 fn shows_only_counts(method: &str, path: &str) -> bool {
-    let endings = ["/census", "/facilities", "/facilities/{code}", "/units", "/rooms", "/beds", "/midnights"];
+    let endings = [
+        "/census",
+        "/facilities",
+        "/facilities/{code}",
+        "/units",
+        "/rooms",
+        "/beds",
+        "/midnights",
+        "/live",
+        "/alarms",
+    ];
     method == "GET" && endings.iter().any(|ending| path.ends_with(ending))
 }
 

@@ -80,7 +80,10 @@ impl Hospital {
     }
 
     pub async fn send_history(&mut self) -> Result<()> {
-        let (now, mut messages) = (Utc::now(), self.history.iter().map(writing::message).collect::<String>());
+        let (now, mut messages) = (
+            Utc::now(),
+            self.history.iter().map(|event| (event.occurred_at, writing::message(event))).collect::<Vec<_>>(),
+        );
         for event in &self.history {
             let left = event.visit.prior_place.as_ref().or(event
                 .visit
@@ -92,7 +95,10 @@ impl Hospital {
             for (status, minutes) in [("cleaning", 10..70), ("clean", 25..55), ("available", 5..40)] {
                 at += TimeDelta::minutes(self.dice.random_range(minutes));
                 if at <= now {
-                    messages += &format!("{}NPU|{unit}^{room}^{bed}|{status}\r", self.header("ADT^A20", at));
+                    messages.push((
+                        at,
+                        format!("{}NPU|{unit}^{room}^{bed}|{status}\r", self.header("ADT^A20", at)),
+                    ));
                 }
             }
         }
@@ -102,17 +108,22 @@ impl Hospital {
                 .choose(&mut self.dice)
                 .copied()
                 .unwrap_or_default();
-            messages += &format!(
-                "{}SCH|OP{number}||||||||||^^^{}\rPV1|1|{class}|{unit}\r",
-                self.header("SIU^S12", now),
-                hl7_time(starts_at)
-            );
+            let booked_at = now - TimeDelta::minutes(self.dice.random_range(1..5000));
+            messages.push((
+                booked_at,
+                format!(
+                    "{}SCH|OP{number}||||||||||^^^{}\rPV1|1|{class}|{unit}\r",
+                    self.header("SIU^S12", booked_at),
+                    hl7_time(starts_at)
+                ),
+            ));
         }
-        self.send(messages).await
+        messages.sort_by_key(|(at, _)| *at);
+        self.send(messages.into_iter().map(|(_, message)| message).collect()).await
     }
 
     fn header(&self, kind: &str, at: Moment) -> String {
-        let id = rand::random::<u32>();
+        let id = format!("{:020X}", rand::random::<u128>() >> 48);
         format!("MSH|^~\\&|WARDBELL|{}|||{}||{kind}|{id}|P|2.5.1\r", self.plan.facility, hl7_time(at))
     }
 

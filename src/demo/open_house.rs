@@ -61,7 +61,7 @@ pub async fn hold(mut admin: Client, addresses: Addresses, data_dir: &DataDir) -
         hospital.add_troubles(&admin).await?;
     }
 
-    let user = json!({"email": EMAIL, "name": "Demo administrator", "role": "admin"});
+    let user = json!({"email": EMAIL, "name": "Demo user", "role": "admin"});
     let user = admin.call(Method::POST, "/api/v1/users", &user).await?;
     print(format_args!(
         "\nConsole:   {url}/console\nEmail:     {EMAIL}\nPassword:  {}",

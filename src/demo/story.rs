@@ -10,10 +10,10 @@ use cloudevents::AttributesReader;
 use reqwest::Method;
 use serde_json::{Value, json};
 use wardbell_domain::event::Event;
+use wardbell_domain::news::News;
 use wardbell_domain::patient::Demographics;
 use wardbell_domain::signing::SigningKey;
 use wardbell_domain::trigger::Trigger;
-use wardbell_domain::news::News;
 use wardbell_domain::visit::Place;
 use wardbell_hl7::{samples, writing};
 

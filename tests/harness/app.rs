@@ -182,6 +182,12 @@ impl App {
         ack
     }
 
+    /// In one frame.
+    pub async fn report_all(&self, messages: &[Adt]) {
+        self.feed().await.send(&messages.iter().map(ToString::to_string).collect::<String>()).await;
+        self.customer.wait_until_processed().await;
+    }
+
     pub async fn organization(&self, settings: Value) -> Caller {
         let body = merged(json!({"name": "Lakeshore Health Partners", "mode": "sandbox"}), settings);
         Caller::log_in(&self.url, &self.operator.post("/admin/v1/organizations", body).await.with_status(201))

@@ -3,21 +3,25 @@
 
 mod adt;
 mod app;
+mod browser;
 mod caller;
 mod database;
 mod feed;
 mod receiver;
 mod relay;
+mod socket;
 
 use std::time::{Duration, Instant};
 
 pub use adt::{Adt, marisol};
 pub use app::{App, Process, wardbell};
+pub use browser::{Browser, PASSWORD};
 pub use caller::{Caller, Reply, text};
 pub use feed::{Ack, Feed};
 pub use receiver::{Callback, Receiver};
 pub use relay::Relay;
 pub use serde_json::{Value, json};
+pub use socket::Socket;
 
 const PATIENCE: Duration = Duration::from_secs(180);
 

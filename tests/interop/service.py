@@ -42,11 +42,12 @@ def eventually(what: str, look: Callable[[], T | None]) -> T:
 class Service:
     """Calls the API as the sandbox client that the first start made."""
 
-    def __init__(self, folder: Path, pid: int) -> None:
+    def __init__(self, folder: Path, pid: int, environment: dict[str, str]) -> None:
         addresses = json.loads((folder / "addresses.json").read_text())
         credentials = json.loads((folder / "credentials.json").read_text())
         self.folder = folder
         self.pid = pid
+        self.environment = environment
         self.url = f"http://{addresses['http']}"
         self.mllp: str = addresses["mllp"]
         self.headers = {"client-id": credentials["client_id"], "client-secret": credentials["client_secret"]}
@@ -78,6 +79,15 @@ class Service:
     def wait_until_processed(self) -> None:
         eventually("processing", lambda: self.call("/api/v1/messages?status=received")["total"] == 0)
 
+    @contextmanager
+    def another_worker(self) -> Iterator[None]:
+        flags = ["--data-dir", str(self.folder), "--log", "warn"]
+        with subprocess.Popen([BINARY, "serve", *flags], env=self.environment | {"WARDBELL_ROLE": "worker"}) as process:
+            try:
+                yield
+            finally:
+                process.terminate()
+
     def run(self, *arguments: object) -> str:
         return wardbell(*arguments, WARDBELL_DATA_DIR=str(self.folder), WARDBELL_TO=self.mllp)
 
@@ -94,7 +104,7 @@ def running_service(**environment: str) -> Iterator[Service]:
         process = subprocess.Popen([BINARY, "serve", "--data-dir", folder, *flags], env=CLEAN_ENVIRONMENT | environment)
         try:
             eventually("the service", lambda: (Path(folder) / "addresses.json").exists() or process.poll())
-            yield Service(Path(folder), process.pid)
+            yield Service(Path(folder), process.pid, CLEAN_ENVIRONMENT | environment)
         finally:
             process.terminate()
             process.wait()

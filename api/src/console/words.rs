@@ -33,6 +33,10 @@ pub fn since(moment: Moment, now: Moment) -> String {
     minutes((now - moment).num_minutes())
 }
 
+pub fn ago(moment: Moment, now: Moment) -> String {
+    if (now - moment).num_minutes() < 1 { "Just now".into() } else { since(moment, now) + " ago" }
+}
+
 pub fn number(value: impl Into<i128>) -> String {
     let digits = value.into().unsigned_abs().to_string();
     let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);

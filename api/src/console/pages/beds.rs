@@ -103,7 +103,7 @@ impl Tiles<'_> {
         let next_step = match status {
             BedStatus::Dirty => "Start cleaning",
             BedStatus::Cleaning => "Mark clean",
-            BedStatus::Clean => "Pass inspection",
+            BedStatus::Clean => "Inspected",
             _ => "Unblock",
         };
         html! {
@@ -137,7 +137,7 @@ impl Tiles<'_> {
             (standing.state == VisitState::OnLeave, "On leave"),
             (standing.boarding_since.is_some(), "Boarding"),
             (standing.transfer_pending_since.is_some(), "To be moved"),
-            (standing.discharge_pending_since.is_some(), "Going home"),
+            (standing.discharge_pending_since.is_some(), "Leaving"),
         ];
         html! {
             a href={ "/console/visits/" (occupant.visit) } { (words::name(visit.and_then(|visit| visit.name.as_ref()))) }

@@ -7,6 +7,8 @@ use wardbell_domain::alarm::Alarm;
 use wardbell_domain::beds::{BedStatus, Turnaround};
 use wardbell_domain::census::forecast::UnitForecast;
 use wardbell_domain::census::{Census, Facility, UnitCensus};
+use wardbell_domain::clock::Moment;
+use wardbell_domain::visits::Standing;
 use wardbell_store::{alarms, census};
 
 use super::facilities::no_facility_yet;
@@ -52,12 +54,12 @@ pub async fn page(view: View<may::Counts>) -> Rendered {
     let content = html! {
         div.census data-socket=(socket) {
             (facility_tabs(&view, &facility, &each))
-            (banner(&open_alarms))
+            (banner(&view, &open_alarms))
             (figures(&overview))
             div.units { (card("Units", units(&overview.census))) }
             div.movement { (movement(&overview, &facility)) }
-            div.transfers { (waiting("Pending transfers", "No transfer is waiting.", &overview.waits(|one| one.transfer_pending_since))) }
-            div.boarding { (waiting("Boarding in emergency", "Every admitted patient has a bed.", &overview.waits(|one| one.boarding_since))) }
+            div.transfers { (waiting("Pending transfers", "No transfer is waiting.", &overview, |one| one.transfer_pending_since)) }
+            div.boarding { (waiting("ED boarding", "Every admitted patient has a bed.", &overview, |one| one.boarding_since)) }
             div.turnaround { (turnaround(&overview.turnaround)) }
             div.forecast { (forecast(&overview)) }
         }
@@ -81,11 +83,11 @@ fn facility_tabs(view: &View<may::Counts>, chosen: &Facility, each: &[(&Facility
     }
 }
 
-fn banner(open: &[Alarm]) -> Markup {
+fn banner(view: &View<may::Counts>, open: &[Alarm]) -> Markup {
     html! {
         @if let Some(latest) = open.last() {
             a.banner href="/console/alarms" {
-                (badge(Tone::Bad, words::counted(open.len(), "open alarm", "open alarms"))) " Raised when " (latest.summary)
+                (badge(Tone::Bad, words::counted(open.len(), "open alarm", "open alarms"))) " " (latest.summary) span.muted { " as of " (view.time(latest.raised_at)) }
             }
         }
     }
@@ -101,7 +103,7 @@ fn figures(overview: &Overview) -> Markup {
         dl.figures {
             (figure("Inpatients", live("total", total), html! { (live("on_leave", on_leave)) " on leave" }))
             (figure("In emergency", live("emergency", emergency), format!("{} more boarding", overview.waits(|one| one.boarding_since).len())))
-            (figure("Free places", words::or_nothing(has_capacities.then(|| words::number(free))), "against capacity"))
+            (figure("Free places", words::or_nothing(has_capacities.then(|| words::number(free))), "in all units"))
             (figure("Admitted today", admitted, "since midnight"))
             (figure("Discharged today", discharged, format!("{} more pending", overview.waits(|one| one.discharge_pending_since).len())))
         }
@@ -148,8 +150,14 @@ fn movement(overview: &Overview, facility: &Facility) -> Markup {
     card_with("Last 24 hours", legend, body)
 }
 
-fn waiting(title: &str, when_none: &str, waits: &[Wait<'_>]) -> Markup {
-    let row = |wait: &Wait<'_>| html! { td { (words::or_nothing(wait.unit)) } td.number { (words::minutes(wait.minutes)) } };
+fn waiting(
+    title: &str,
+    when_none: &str,
+    overview: &Overview,
+    since: fn(&Standing) -> Option<Moment>,
+) -> Markup {
+    let waits = overview.waits(since);
+    let row = |wait: &Wait<'_>| html! { td { (words::or_nothing(overview.census.units.iter().find(|one| Some(one.unit.code.as_str()) == wait.unit).map(|one| one.unit.label()))) } td.number { (words::minutes(wait.minutes)) } };
     let body = html! {
         (table(&["In", "#Waiting for"], waits.iter().take(WAITS_SHOWN), empty("None", when_none), row))
         @if waits.len() > WAITS_SHOWN { p.footnote { "And " (waits.len() - WAITS_SHOWN) " with shorter waits" } }

@@ -28,7 +28,7 @@ pub async fn page(view: View<may::Messages>) -> Rendered {
         html! {
             th scope="row" { a href=(log) { (source.name) } }
             td { (badge(tone, state)) }
-            td { (words::or_nothing(feed.last_message_at.map(|last| words::since(last, now) + " ago"))) }
+            td { (words::or_nothing(feed.last_message_at.map(|last| words::ago(last, now)))) }
             td { (charts::sparkline(&traffic.by_hour, &format!("{total} messages in 24 hours"))) }
             td.number { (words::number(total)) }
             td.number { @if traffic.rejected > 0 { a href={ (log) "&status=rejected" } { (words::number(traffic.rejected)) } } @else { "0" } }

@@ -87,14 +87,13 @@ fn comparison(view: &View<may::Reviews>, review: &Review) -> Markup {
         &format!("Is this {}?", words::patient(&review.patient)),
         about,
         html! {
-            div.comparison { (table(&["_Field", "In the message", "On your list", "Evidence, in bits"], &FIELDS, html! {}, row)) }
+            div.comparison { (table(&["_Field", "In the message", "On your list", "Evidence"], &FIELDS, html! {}, row)) }
             div.verdict {
                 ul.muted {
                     @for evidence in others {
-                        li { (words::title(&evidence.field)) ": " (evidence.finding) @if evidence.weight != 0.0 { (format!(" ({:+.1})", evidence.weight)) } }
+                        li { (words::title(evidence.field.replace("rival", "could also be"))) ": " (evidence.finding) (bits(evidence)) }
                     }
-                    li { "Score: " (format!("{:.2}", review.score)) }
-                }
+                    }
                 div.actions {
                     (settle("dismiss").done("Dismissed").button("Somebody else"))
                     (settle("confirm").ask("Send this alert, and match this MRN to the patient from now on?").styled("primary").done("Confirmed").button("Same person"))
@@ -110,5 +109,10 @@ fn finding(evidence: &Evidence) -> Markup {
         ..-2.0 => Tone::Bad,
         _ => Tone::Warning,
     };
-    html! { (badge(tone, &evidence.finding)) span.muted { (format!(" {:+.1}", evidence.weight)) } }
+    html! { (badge(tone, &evidence.finding)) span.muted { (bits(evidence)) } }
+}
+
+/// What is just as true of the likeliest rival weighs nothing, and a zero would only puzzle.
+fn bits(evidence: &Evidence) -> String {
+    if evidence.weight.abs() < 0.05 { String::new() } else { format!(" {:+.1} bits", evidence.weight) }
 }

@@ -119,7 +119,7 @@ export class Service {
     const message = [
       `MSH|^~\\&|EHR|${facility}|||${time}||ADT^${trigger}|C${++this.sent}|P|2.5.1|${this.sent}`,
       `PID|1||${mrn}||${name}||${born}|F|||48 Larch Street^^Toledo^OH^43604`,
-      `PV1|1|I|${place}||||||||||||||||V${mrn}`,
+      `PV1|1|I|${place}^${facility}||||||||||||||||V${mrn}`,
     ];
     assert.match(await this.call("POST", "/api/v1/messages", message.join("\r"), source), /MSA\|AA/);
     await eventually("processing", async () => (await this.call("GET", "/api/v1/messages?status=received")).total === 0);

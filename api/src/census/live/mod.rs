@@ -87,21 +87,21 @@ impl Follower {
             }
             next = loop {
                 tokio::select! {
-                                    changed = censuses.changed() => {
-                                        if changed.is_err() {
-                                            break Message::close_with(CloseCode::Again, "the census cannot be read now");
-                                        }
-                                        let now = censuses.borrow_and_update().clone();
-                                        let change = now.since(&known);
-                known = now;
-                                        break self.frame("change", change);
-                                    }
-                                    _ = heartbeats.tick() => break self.sign_of_life(&known).await,
-                                    // Reading on is what answers a ping or a close.
-                                    heard = socket.next() => if !matches!(heard, Some(Ok(_))) {
-                                        return;
-                                    },
-                                }
+                    changed = censuses.changed() => {
+                        if changed.is_err() {
+                            break Message::close_with(CloseCode::Again, "the census cannot be read now");
+                        }
+                        let now = censuses.borrow_and_update().clone();
+                        let change = now.since(&known);
+                        known = now;
+                        break self.frame("change", change);
+                    }
+                    _ = heartbeats.tick() => break self.sign_of_life(&known).await,
+                    // Reading on is what answers a ping or a close.
+                    heard = socket.next() => if !matches!(heard, Some(Ok(_))) {
+                        return;
+                    },
+                }
             };
         }
     }

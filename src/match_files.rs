@@ -9,13 +9,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use chrono::Utc;
 use clap::Args;
+use wardbell_domain::csv;
 use wardbell_domain::matching::{
     Candidate, Identity, KeySpace, MOST_PATIENTS_FOR_A_KEY, Outcome, Tie, Verdict, decide,
 };
 use wardbell_domain::roster::{Problem, ReadingOptions};
 use wardbell_roster::{Purpose, Roster, Row};
 
-use crate::output::{OutputError, csv_line, print};
+use crate::output::{OutputError, print};
 use crate::roster_flags::RosterFlags;
 use crate::serve::RosterLimit;
 
@@ -40,7 +41,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
     let (mut roster, mut probes) = (open(&arguments.roster)?, open(&arguments.probes)?);
     let index = Index::of(&mut roster)?;
     let width = if arguments.explain { 5 } else { 4 };
-    print(csv_line(["probe_id", "patient_id", "outcome", "score", "evidence"].into_iter().take(width)))?;
+    print(csv::line(["probe_id", "patient_id", "outcome", "score", "evidence"].into_iter().take(width)))?;
     probes.each_row(|probe| {
         let best = index.best(&Identity::of(&probe.person()));
         let (outcome, score) =
@@ -50,7 +51,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
         let evidence: Vec<_> =
             evidence.map(|one| format!("{}: {} ({:+.1})", one.field, one.finding, one.weight)).collect();
         let cells = [&probe.id, patient, &outcome.to_string(), &format!("{score:.6}"), &evidence.join("; ")];
-        print(csv_line(cells.into_iter().take(width)))
+        print(csv::line(cells.into_iter().take(width)))
     })?;
     let unread = roster.unread + probes.unread;
     ensure!(unread == 0, "{unread} rows could not be read and were left out; the causes are above");

@@ -18,17 +18,3 @@ pub fn print(line: impl Display) -> Result<(), OutputError> {
 pub fn reader_has_left(error: &anyhow::Error) -> bool {
     error.downcast_ref::<OutputError>().is_some_and(|error| error.0.kind() == io::ErrorKind::BrokenPipe)
 }
-
-/// A spreadsheet would run a cell that begins like a formula, so such a cell gets an apostrophe first.
-pub fn csv_line<'a>(cells: impl IntoIterator<Item = &'a str>) -> String {
-    let written = |cell: &str| {
-        let guard = if cell.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
-        let needs_quotes = cell.contains([',', ';', '"', '\r', '\n']);
-        if needs_quotes {
-            format!("\"{guard}{}\"", cell.replace('"', "\"\""))
-        } else {
-            format!("{guard}{cell}")
-        }
-    };
-    cells.into_iter().map(written).collect::<Vec<_>>().join(",")
-}

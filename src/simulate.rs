@@ -12,10 +12,11 @@ use clap::{Parser, value_parser};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use wardbell_domain::clock::{self, Moment};
+use wardbell_domain::csv;
 use wardbell_domain::simulation::{Hospital, Plan, Present};
 use wardbell_hl7::writing;
 
-use crate::output::{csv_line, print};
+use crate::output::print;
 use crate::send::Link;
 
 #[derive(Parser)]
@@ -71,7 +72,7 @@ pub async fn run(arguments: Arguments) -> Result<()> {
         let line = |Present { place, mrn, visit_number, .. }: &Present| {
             let [unit, room, bed] =
                 [&place.unit, &place.room, &place.bed].map(|code| code.as_deref().unwrap_or_default());
-            csv_line([mrn, visit_number, unit, room, bed]) + "\n"
+            csv::line([mrn, visit_number, unit, room, bed]) + "\n"
         };
         let report = "mrn,visit_number,unit,room,bed\n".to_owned()
             + &outcome.census.iter().map(line).collect::<String>();

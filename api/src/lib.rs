@@ -4,7 +4,9 @@ mod access;
 mod alarms;
 mod audit;
 mod callbacks;
+mod care;
 mod census;
+mod consent;
 mod console;
 mod destinations;
 mod health;
@@ -62,6 +64,8 @@ pub struct Api {
     limits: Limits,
     /// Where people reach us, if the operator has said.
     public_url: Option<Url>,
+    /// The operator has set an SMTP server.
+    can_mail: bool,
     passwords: Passwords,
     live: Hub,
     tokens: Tokens,
@@ -76,6 +80,7 @@ impl Api {
         guard: AddressGuard,
         limits: Limits,
         public_url: Option<Url>,
+        can_mail: bool,
     ) -> wardbell_store::Result<Arc<Self>> {
         let installation = installation::load(&mut *database.connection().await?).await?;
         Ok(Arc::new(Self {
@@ -86,6 +91,7 @@ impl Api {
             passwords: Passwords::default(),
             live: Hub::new(limits.live_sockets),
             public_url,
+            can_mail,
             database,
             clock,
             guard,

@@ -7,6 +7,7 @@ CREATE TABLE facilities (
     time_zone text,
     shift_starts smallint[],
     registered boolean NOT NULL DEFAULT false,
+    part_2 boolean NOT NULL DEFAULT false,
     -- Every midnight up to here has been recorded.
     recorded_until timestamptz NOT NULL,
     PRIMARY KEY (organization_id, code)

@@ -11,6 +11,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 use wardbell_domain::beds::BedStatus;
 use wardbell_domain::clock::{Moment, wire_time};
+use wardbell_domain::csv;
 use wardbell_domain::event::Event;
 use wardbell_domain::news::News;
 use wardbell_domain::simulation::{self, Plan};
@@ -19,7 +20,6 @@ use wardbell_domain::visit::Place;
 use wardbell_hl7::writing;
 
 use crate::client::Client;
-use crate::output::csv_line;
 
 const HISTORY: TimeDelta = TimeDelta::days(4);
 const UNIT_NAMES: [(&str, &str); 6] = [
@@ -63,7 +63,7 @@ impl Hospital {
         admin.call(Method::PUT, &self.path(""), &json!({"name": name})).await?;
         let line = |place: &Place| {
             let [unit, room, bed] = codes(place);
-            csv_line([
+            csv::line([
                 unit,
                 UNIT_NAMES.iter().find(|(code, _)| *code == unit).map_or("", |(_, name)| name),
                 room,

@@ -42,7 +42,8 @@ pub async fn run(Arguments { keep, http }: Arguments) -> Result<()> {
     let settings: Settings =
         from_flags_alone(flags.map(OsStr::new).into_iter().chain([folder.path().as_os_str()]))?;
     let data_dir = settings.data_dir.clone();
-    let service = Service::start(settings).await?;
+    let mut service = Service::start(Settings { shows_mail: true, ..settings }).await?;
+    let mut mail = service.shown_mail.take().context("the service shows no mail")?;
     let addresses = service.addresses.context("the service does not listen")?;
     let show = async {
         print(format_args!(
@@ -50,7 +51,9 @@ pub async fn run(Arguments { keep, http }: Arguments) -> Result<()> {
             addresses.http, addresses.mllp
         ))?;
         let customer = Client::log_in(&format!("http://{}", addresses.http), &data_dir.read()?).await?;
-        story::alert(&customer, addresses).await?;
+        story::alert(&customer, addresses, &mut mail).await?;
+        // What is sent later is in the console's delivery log.
+        drop(mail);
         if keep {
             return open_house::hold(customer, addresses, &data_dir).await;
         }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use reqwest::Method;
 use serde_json::json;
+use wardbell_domain::csv;
 use wardbell_domain::person::Person;
 
 use super::hospital::Hospital;
@@ -13,7 +14,7 @@ use super::{FREE_PORT, step, text, wait_until_processed};
 use crate::client::Client;
 use crate::data_dir::{Addresses, Credentials, DataDir};
 use crate::listen::Receiver;
-use crate::output::{csv_line, print};
+use crate::output::print;
 
 const EMAIL: &str = "admin@example.org";
 const BETWEEN_EVENTS: Duration = Duration::from_secs(4);
@@ -63,6 +64,7 @@ pub async fn hold(mut admin: Client, addresses: Addresses, data_dir: &DataDir) -
 
     let user = json!({"email": EMAIL, "name": "Demo user", "role": "admin"});
     let user = admin.call(Method::POST, "/api/v1/users", &user).await?;
+    work_some_tasks(&admin, text(&user, "id")?).await?;
     print(format_args!(
         "\nConsole:   {url}/console\nEmail:     {EMAIL}\nPassword:  {}",
         text(&user, "password")?
@@ -79,6 +81,23 @@ pub async fn hold(mut admin: Client, addresses: Addresses, data_dir: &DataDir) -
         // A token lasts only an hour.
         admin = Client::log_in(&url, &credentials).await?;
     }
+}
+
+/// So that the worklist and the reports show a team at work.
+async fn work_some_tasks(admin: &Client, user: &str) -> Result<()> {
+    let tasks = admin.get("/api/v1/tasks").await?;
+    for (task, number) in tasks["items"].as_array().into_iter().flatten().zip(0..).step_by(2) {
+        let path = format!("/api/v1/tasks/{}", text(task, "id")?);
+        admin.call(Method::PATCH, &path, &json!({"assignee_id": user})).await?;
+        let attempt = json!({"reached": number % 6 != 2, "at": task["discharged_at"]});
+        admin.call(Method::POST, &format!("{path}/attempts"), &attempt).await?;
+        if number % 6 == 4 {
+            admin
+                .call(Method::POST, &format!("{path}/complete"), &json!({"outcome": "visit_completed"}))
+                .await?;
+        }
+    }
+    Ok(())
 }
 
 async fn upload_roster(admin: &Client, hospitals: &[Hospital]) -> Result<usize> {
@@ -124,7 +143,7 @@ fn member((number, person): (usize, &Person)) -> Option<String> {
     let (id, born) = (format!("member-{}", 2001 + number), person.birth_date.value()?.to_string());
     let cohort = ["Medicare ACO", "Heart failure", "Commercial"].get(number % 3)?;
     let [street, city, state, zip] = home;
-    Some(csv_line([
+    Some(csv::line([
         &id,
         &name.given,
         &name.family,

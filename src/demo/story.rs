@@ -9,6 +9,7 @@ use chrono::Utc;
 use cloudevents::AttributesReader;
 use reqwest::Method;
 use serde_json::{Value, json};
+use tokio::sync::mpsc::UnboundedReceiver;
 use wardbell_domain::event::Event;
 use wardbell_domain::news::News;
 use wardbell_domain::patient::Demographics;
@@ -16,6 +17,7 @@ use wardbell_domain::signing::SigningKey;
 use wardbell_domain::trigger::Trigger;
 use wardbell_domain::visit::Place;
 use wardbell_hl7::{samples, writing};
+use wardbell_worker::Mail;
 
 use super::{FREE_PORT, PATIENCE, from_flags_alone, step, text, wait_until_processed};
 use crate::client::Client;
@@ -25,9 +27,14 @@ use crate::output::print;
 use crate::send::Link;
 use crate::simulate;
 
+const MAILBOX: &str = "care-team@example.org";
 const PATIENT_ID: &str = "member-1001";
 
-pub async fn alert(customer: &Client, addresses: Addresses) -> Result<()> {
+pub async fn alert(
+    customer: &Client,
+    addresses: Addresses,
+    mail: &mut UnboundedReceiver<Mail>,
+) -> Result<()> {
     let patient = json!({
         "patient_id": PATIENT_ID, "given_name": "Marisol", "family_name": "Tervane", "date_of_birth": "1961-04-23",
         "gender": "FEMALE", "address_city": "Toledo", "address_state": "OH", "postal_code": "43604",
@@ -43,6 +50,10 @@ pub async fn alert(customer: &Client, addresses: Addresses) -> Result<()> {
         .call(Method::POST, "/v1/notifications", &json!({"notification_type": "hl7v2", "callback_url": url}))
         .await?;
     step("customer", format!("registers the callback {url}"))?;
+    let mailbox =
+        json!({"kind": "email", "name": "Care team", "address": MAILBOX, "filters": {"events": ["A03"]}});
+    customer.call(Method::POST, "/api/v1/destinations", &mailbox).await?;
+    step("customer", format!("asks for an email to {MAILBOX} on each discharge"))?;
 
     let mut cast = Cast {
         hospital: Link::new(addresses.mllp.to_string(), PATIENCE),
@@ -60,8 +71,26 @@ pub async fn alert(customer: &Client, addresses: Addresses) -> Result<()> {
     cast.report("an admission", &admission).await?;
     let discharge = samples::event(Trigger::Discharge, "0048213", &patient, Some(&admission), Utc::now());
     cast.report("a discharge", &Event { facility: admission.facility, ..discharge }).await?;
+    follow_up(customer, mail).await?;
     // Nothing will listen there any more.
     customer.call(Method::DELETE, &format!("/v1/{}", text(&callback, "name")?), &json!({})).await.map(drop)
+}
+
+async fn follow_up(customer: &Client, mail: &mut UnboundedReceiver<Mail>) -> Result<()> {
+    let Mail { to, subject, text: body } =
+        tokio::time::timeout(PATIENCE, mail.recv()).await.ok().flatten().context("no email came")?;
+    step("mailbox", format!("{to} gets \"{subject}\", which is shown here and not sent:"))?;
+    body.lines().filter(|line| !line.is_empty()).try_for_each(|line| step("", format!("  {line}")))?;
+    let tasks = customer.get("/api/v1/tasks").await?;
+    let task = &tasks["items"][0];
+    step(
+        "worklist",
+        format!(
+            "has a task: call her by {}, and see her by {}",
+            text(task, "contact_due")?,
+            text(task, "visit_due")?
+        ),
+    )
 }
 
 pub async fn census(client: &Client, addresses: Addresses) -> Result<()> {

@@ -1,6 +1,7 @@
 //! `wardbell serve`: wiring the parts together, and taking them apart again.
 
 mod first_start;
+mod mail;
 mod settings;
 pub mod sockets;
 
@@ -12,13 +13,14 @@ use anyhow::{Context, Result, bail};
 use futures_util::FutureExt;
 use settings::Role;
 pub use settings::{MessageLimit, RosterLimit, Settings, address};
+use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use wardbell_api::Api;
 use wardbell_domain::clock::SharedClock;
 use wardbell_store::Database;
 use wardbell_store::cluster::PrivateCluster;
-use wardbell_worker::{Worker, WorkerSettings};
+use wardbell_worker::{Mail, Mailer, Worker, WorkerSettings};
 
 use crate::clock::SystemClock;
 use crate::data_dir::Addresses;
@@ -41,6 +43,7 @@ pub async fn run(mut settings: Settings) -> Result<()> {
 pub struct Service {
     /// None for a worker.
     pub addresses: Option<Addresses>,
+    pub shown_mail: Option<UnboundedReceiver<Mail>>,
     parts: JoinSet<Result<()>>,
     stop: CancellationToken,
     database: Database,
@@ -59,12 +62,19 @@ impl Service {
             .map(|address| sockets::listen(address, "--http"))
             .transpose()?;
         let mllp = listens.then(|| sockets::listen(settings.mllp, "--mllp")).transpose()?;
+        let console = http.as_ref().filter(|_| listens).map(|listener| listener.local_addr()).transpose()?;
+        let (mailer, shown_mail) = match mail::console_address(None, console).filter(|_| settings.shows_mail)
+        {
+            Some(console) => Mailer::showing(console).map(|(mailer, shown)| (Some(mailer), Some(shown)))?,
+            None => (settings.mail.mailer(settings.public_url.as_ref(), console)?, None),
+        };
+        let can_mail = mailer.is_some();
         let (database, cluster) = open_database(&settings).await?;
 
         let clock: SharedClock = Arc::new(SystemClock { offset_file: settings.clock_offset_file });
         let (mut parts, stop, limits) = (JoinSet::new(), CancellationToken::new(), settings.limits.limits());
         if settings.role != Role::Api {
-            let (delivery, chores) = (settings.delivery.settings(), settings.chores.settings());
+            let (delivery, chores) = (settings.delivery.settings(mailer), settings.chores.settings());
             let worker = Worker::new(
                 database.clone(),
                 clock.clone(),
@@ -74,8 +84,15 @@ impl Service {
                 worker.context("cannot set up the client that delivers webhooks")?.run(stop.clone());
             parts.spawn(working.map(Ok));
         }
-        let api =
-            Api::new(database.clone(), clock, settings.delivery.guard(), limits, settings.public_url).await?;
+        let api = Api::new(
+            database.clone(),
+            clock,
+            settings.delivery.guard(),
+            limits,
+            settings.public_url,
+            can_mail,
+        )
+        .await?;
         let mut addresses = None;
         match (http, mllp) {
             (Some(http), Some(mllp)) => {
@@ -96,7 +113,7 @@ impl Service {
             }
             (None, _) => tracing::info!("ready: working"),
         }
-        Ok(Self { addresses, parts, stop, database, cluster })
+        Ok(Self { addresses, shown_mail, parts, stop, database, cluster })
     }
 
     /// Runs until `end` comes or a part fails, and then drains.

@@ -13,8 +13,9 @@ use wardbell_api::Limits;
 use wardbell_domain::address_guard::AddressGuard;
 use wardbell_domain::delivery::RetryPolicy;
 use wardbell_domain::source;
-use wardbell_worker::{ChoreSettings, DeliverySettings};
+use wardbell_worker::{ChoreSettings, DeliverySettings, Mailer};
 
+use super::mail::MailFlags;
 use crate::data_dir::DataDir;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -54,8 +55,13 @@ pub struct Settings {
     pub new_operator_token: bool,
     #[arg(long, env = "WARDBELL_CLOCK_OFFSET_FILE", hide = true)]
     pub clock_offset_file: Option<PathBuf>,
+    /// For the demo: mail is handed over, and not sent.
+    #[arg(skip)]
+    pub shows_mail: bool,
     #[command(flatten)]
     pub delivery: Delivery,
+    #[command(flatten)]
+    pub mail: MailFlags,
     #[command(flatten)]
     pub chores: Chores,
     #[command(flatten)]
@@ -90,13 +96,14 @@ impl Delivery {
         AddressGuard { allowed: self.allow_callback_net.clone() }
     }
 
-    pub fn settings(&self) -> DeliverySettings {
+    pub fn settings(&self, mailer: Option<Mailer>) -> DeliverySettings {
         let Self { overload_wait, disable_after, .. } = *self;
         DeliverySettings {
             retries: RetryPolicy { waits: self.retry_schedule.clone(), overload_wait, disable_after },
             guard: self.guard(),
             timeout: self.delivery_timeout,
             most_reply_bytes: self.max_reply_size,
+            mailer,
         }
     }
 }

@@ -13,7 +13,7 @@ const service = new Service();
 const addresses = new Map();
 let browser;
 
-const routeOf = (address) => new URL(address).pathname.replace("/console", "").replace(/[0-9a-f-]{36}/, ":id");
+const routeOf = (address) => new URL(address).pathname.replace("/console", "").replace(/[0-9a-f-]{36}|\d+$/, ":id");
 
 before(async () => {
   await service.start();
@@ -29,6 +29,7 @@ before(async () => {
   await service.report("A01", stay);
   await service.report("A02", { ...stay, mrn: "2", born: "19650101" });
   await service.report("A03", stay);
+  await service.report("A01", { ...stay, visit: "again" });
   await service.call("POST", `${facility}/reconciliations`, `mrn,unit,room,bed\n${cell},4W,1,A\n`);
 });
 after(() => Promise.all([browser?.close(), service.remove()]));
@@ -47,7 +48,7 @@ test("a patient named <script> stays text, and axe finds nothing serious", async
     }
   }
   assert.deepEqual([...addresses.keys()].sort(), [...ROUTES].sort());
-  for (const route of ["/beds", "/visits/:id", "/room-roster", "/patients", "/patients/:id", "/messages/:id", "/reviews", "/sandbox"]) {
+  for (const route of ["/beds", "/visits/:id", "/room-roster", "/patients", "/patients/:id", "/messages/:id", "/reviews", "/sandbox", "/alerts", "/alerts/:id", "/in-hospital", "/tasks/:id"]) {
     assert.ok(showingTheName.includes(route), `${route} shows the name as text`);
   }
 });
@@ -98,5 +99,8 @@ test("demo --keep opens onto a hospital that is already busy", async (t) => {
   await assertSound(page);
   await page.getByRole("link", { name: "Bed board" }).click();
   await page.getByText("calls in an hour").waitFor();
+  await assertSound(page);
+  await page.getByRole("link", { name: "Worklist" }).click();
+  await page.getByText("See the patient").first().waitFor();
   await assertSound(page);
 });

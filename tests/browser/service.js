@@ -114,12 +114,12 @@ export class Service {
   }
 
   /** Sends an ADT message that happens now, and waits until it has been processed. */
-  async report(trigger, { name = "Tervane^Marisol", mrn = "1", place = "4W^412^A", facility = "ALDER", born = "19610423", source = this.source } = {}) {
+  async report(trigger, { name = "Tervane^Marisol", mrn = "1", place = "4W^412^A", facility = "ALDER", born = "19610423", visit = `V${mrn}`, source = this.source } = {}) {
     const time = new Date().toISOString().replace(/\D/g, "").slice(0, 14);
     const message = [
       `MSH|^~\\&|EHR|${facility}|||${time}||ADT^${trigger}|C${++this.sent}|P|2.5.1|${this.sent}`,
       `PID|1||${mrn}||${name}||${born}|F|||48 Larch Street^^Toledo^OH^43604`,
-      `PV1|1|I|${place}^${facility}||||||||||||||||V${mrn}`,
+      `PV1|1|I|${place}^${facility}||||||||||||||||${visit}`,
     ];
     assert.match(await this.call("POST", "/api/v1/messages", message.join("\r"), source), /MSA\|AA/);
     await eventually("processing", async () => (await this.call("GET", "/api/v1/messages?status=received")).total === 0);

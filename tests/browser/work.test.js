@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import fs from "node:fs";
 import http from "node:http";
 import { after, before, test } from "node:test";
 import { Service, assertSound, eventually, launchChromium, logIn } from "./service.js";
@@ -140,6 +141,50 @@ test("a roster is uploaded with its errors by row, and a doubtful match is confi
   await press("Same person");
   await sees("Nothing waits for review");
   assert.equal((await service.call("GET", "/hl7v2/patient/m-7")).messages.length, 1);
+});
+
+test("a care manager goes from a discharge to a completed task", async () => {
+  const manager = await logIn(browser, service.url, service.addUser("care_manager"));
+  const [shown, dialog] = [(text) => manager.getByRole("main").getByText(text, { exact: true }).first().waitFor(), manager.getByRole("dialog")];
+  await shown("Nobody to call");
+  await service.report("A03", { mrn: "7", name: "Valcourt^Ines", born: "19500314", place: "4W^7^A" });
+  await manager.reload();
+  await assertSound(manager);
+  await manager.getByRole("row", { name: /Valcourt, Ines Call Discharge/ }).getByRole("link").click();
+
+  await manager.getByRole("button", { name: "Assign" }).click();
+  await dialog.getByLabel("Assigned to").selectOption({ index: 1 });
+  await dialog.getByLabel("Complexity").selectOption("high");
+  await dialog.getByRole("button", { name: "Save" }).click();
+  await manager.getByRole("button", { name: "Record an attempt" }).click();
+  await dialog.getByLabel("Note").fill("<b>Feels well</b>");
+  await assertSound(manager);
+  await manager.keyboard.press("Enter");
+  await Promise.all([shown("<b>Feels well</b>"), shown("On time")]);
+  await manager.getByRole("button", { name: "Complete" }).click();
+  await dialog.getByRole("button", { name: "Save the outcome" }).click();
+  await shown("Done");
+  await assertSound(manager);
+  const [task] = (await service.call("GET", "/api/v1/tasks?status=done")).items;
+  assert.deepEqual([task.outcome, task.complexity, task.entries[0].reached, Boolean(task.assignee_id)], ["visit_completed", "high", true, true]);
+
+  await manager.getByRole("link", { name: "Reports" }).click();
+  const [download] = await Promise.all([manager.waitForEvent("download"), manager.getByRole("link", { name: "Download CSV" }).click()]);
+  assert.match(fs.readFileSync(await download.path(), "utf8"), /^Total,1,1,1,1,1,1,1,/m);
+  await manager.close();
+});
+
+test("a destination's filters are set by ticking them", async () => {
+  await open("Destinations");
+  await page.getByRole("link", { name: "Webhook" }).click();
+  await press("Edit");
+  const dialog = page.getByRole("dialog");
+  await dialog.getByText("Only some alerts").click();
+  for (const label of [/^A01/, /^A03/, "Post-acute", "Without updates"]) await dialog.getByLabel(label).check();
+  await dialog.getByLabel("Cohorts").fill("ACO, Heart failure");
+  await assertSound(page);
+  await dialog.getByRole("button", { name: "Save" }).click();
+  await sees("Meaningful alerts (v1.hl7v2; A01 or A03; Post-acute; ACO or Heart failure)");
 });
 
 test("a form names what is wrong by its label, and keeps what was typed", async () => {

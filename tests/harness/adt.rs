@@ -48,6 +48,11 @@ impl Adt {
         self
     }
 
+    /// A step of a visit, at a time such as `202603061500`.
+    pub fn of(visit: &str, class: &str, trigger: &str, time: &str) -> Self {
+        Self::new(trigger).with("PV1-19", visit).with("PV1-2", class).with("EVN-2", time)
+    }
+
     pub fn without(mut self, name: &str) -> Self {
         self.0.retain(|segment| segment[0] != name);
         self

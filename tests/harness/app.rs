@@ -150,6 +150,15 @@ impl App {
         self.customer.log_in_again().await;
     }
 
+    /// Sets the clock, which goes on running.
+    pub async fn set_clock(&mut self, time: &str) {
+        let _ = fs::remove_file(self.folder.path().join("clock"));
+        self.pass_seconds(
+            (time.parse::<chrono::DateTime<chrono::Utc>>().unwrap() - chrono::Utc::now()).num_seconds(),
+        )
+        .await;
+    }
+
     pub fn file(&self, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
         let path = self.folder.path().join(name);
         fs::write(&path, content).unwrap();

@@ -181,6 +181,10 @@ impl Caller {
         text(&serde_json::from_slice::<Value>(&BASE64.decode(reply.text).unwrap()).unwrap()["hl7Message"])
     }
 
+    pub async fn items(&self, path: &str) -> Value {
+        self.get(path).await.ok()["items"].take()
+    }
+
     pub async fn messages(&self, query: &str) -> Value {
         self.get(&format!("/api/v1/messages?{query}")).await.ok()
     }

@@ -15,6 +15,7 @@ import time
 import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any, TypeVar
@@ -44,14 +45,23 @@ class Service:
 
     def __init__(self, folder: Path, pid: int, environment: dict[str, str]) -> None:
         addresses = json.loads((folder / "addresses.json").read_text())
-        credentials = json.loads((folder / "credentials.json").read_text())
         self.folder = folder
         self.pid = pid
         self.environment = environment
         self.url = f"http://{addresses['http']}"
         self.mllp: str = addresses["mllp"]
+        self.log_in()
+
+    def log_in(self) -> None:
+        credentials = json.loads((self.folder / "credentials.json").read_text())
         self.headers = {"client-id": credentials["client_id"], "client-secret": credentials["client_secret"]}
         self.headers = {"Authorization": f"Bearer {self.text('/auth')}"}
+
+    def set_clock(self, moment: datetime) -> None:
+        """It goes on running. Tokens expire by it, so this logs in again."""
+        (self.folder / "clock.new").write_text(str(int(moment.timestamp() - time.time())))
+        (self.folder / "clock.new").replace(self.folder / "clock")
+        self.log_in()
 
     def text(self, path: str, body: object = None) -> str:
         data = None if body is None else json.dumps(body).encode()
@@ -100,6 +110,8 @@ def wardbell(*arguments: object, **environment: str) -> str:
 @contextmanager
 def running_service(**environment: str) -> Iterator[Service]:
     with tempfile.TemporaryDirectory() as folder:
+        if "PROFILE" not in os.environ:
+            environment["WARDBELL_CLOCK_OFFSET_FILE"] = f"{folder}/clock"
         flags = "--http 127.0.0.1:0 --mllp 127.0.0.1:0 --allow-callback-net 127.0.0.1 --log warn".split()
         process = subprocess.Popen([BINARY, "serve", "--data-dir", folder, *flags], env=CLEAN_ENVIRONMENT | environment)
         try:
@@ -111,10 +123,11 @@ def running_service(**environment: str) -> Iterator[Service]:
 
 
 class Receiver(ThreadingHTTPServer):
-    """Answers 200, and keeps each request's headers and body."""
+    """Answers with one status, and keeps each request's headers and body."""
 
-    def __init__(self, tls: ssl.SSLContext | None = None) -> None:
+    def __init__(self, tls: ssl.SSLContext | None = None, status: int = 200) -> None:
         super().__init__(("127.0.0.1", 0), Keeper)
+        self.status = status
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}/hook"
@@ -134,7 +147,7 @@ class Keeper(BaseHTTPRequestHandler):
 
     def do_POST(self) -> None:
         self.server.webhooks.put((dict(self.headers), self.rfile.read(int(self.headers["Content-Length"]))))
-        self.send_response(200)
+        self.send_response(self.server.status)
         self.end_headers()
 
     def log_message(self, format: str, *args: object) -> None:

@@ -8,7 +8,7 @@ use tokio::sync::broadcast::error::TryRecvError;
 use wardbell_domain::alarm::{self, Reading};
 use wardbell_domain::clock::{Moment, SharedClock};
 use wardbell_domain::ids::OrganizationId;
-use wardbell_store::{Connection, Database, Result, alarms, census, facilities, feeds, outbox};
+use wardbell_store::{Connection, Database, Result, alarms, census, facilities, fan_out, feeds};
 
 use crate::shifts::pause_after;
 
@@ -20,6 +20,7 @@ const BETWEEN_ROUNDS: TimeDelta = TimeDelta::seconds(5);
 pub struct Watch {
     pub database: Database,
     pub clock: SharedClock,
+    pub can_mail: bool,
 }
 
 impl Watch {
@@ -50,7 +51,7 @@ impl Watch {
         for owner in watched {
             let mut transaction = self.database.begin().await?;
             alarms::take_turn(&mut transaction, owner).await?;
-            let queued = raise_and_clear(&mut transaction, owner, self.clock.now()).await?;
+            let queued = raise_and_clear(&mut transaction, owner, self.can_mail, self.clock.now()).await?;
             transaction.commit().await?;
             if queued > 0 {
                 self.database.wakeups.deliveries.ring();
@@ -61,7 +62,12 @@ impl Watch {
 }
 
 /// Returns how many deliveries that made.
-async fn raise_and_clear(connection: &mut Connection, owner: OrganizationId, now: Moment) -> Result<usize> {
+async fn raise_and_clear(
+    connection: &mut Connection,
+    owner: OrganizationId,
+    can_mail: bool,
+    now: Moment,
+) -> Result<usize> {
     let (open, mut queued) = (alarms::open(connection, owner).await?, 0);
     for reading in readings(connection, owner, now).await? {
         let before = open.iter().find(|alarm| alarm.subject == reading.subject);
@@ -71,7 +77,7 @@ async fn raise_and_clear(connection: &mut Connection, owner: OrganizationId, now
         };
         alarms::save(connection, &after).await?;
         if before.is_none() || after.cleared_at.is_some() {
-            queued += outbox::enqueue_alarm(connection, &after, after.cloud_event(&reading)?, now).await?;
+            queued += fan_out::alarm(connection, &after, &reading, can_mail, now).await?;
         }
     }
     Ok(queued)

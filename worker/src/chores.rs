@@ -9,7 +9,7 @@ use wardbell_domain::census::Census;
 use wardbell_domain::clock::{Moment, SharedClock};
 use wardbell_domain::ids::MessageId;
 use wardbell_store::census::{self, checks, midnights, plans};
-use wardbell_store::{Database, Result, beds, facilities, messages, rosters, sessions, visits};
+use wardbell_store::{Database, Result, beds, digests, facilities, messages, rosters, sessions, visits};
 
 use crate::shifts::{POLL, pause_after};
 
@@ -45,6 +45,7 @@ impl Chores {
                 let outcomes = [
                     ("closing visits", self.close_quiet_visits(now).await),
                     ("recording the midnight census", self.record_midnights(now).await),
+                    ("queueing digests", self.queue_digests(now).await),
                     ("starting checks", self.start_due_checks(now).await),
                     ("deleting what has expired", self.delete_what_has_expired(now).await),
                 ];
@@ -92,6 +93,19 @@ impl Chores {
                 let occupants = census::occupants(&mut connection, &facility, Some(midnight)).await?;
                 let census = Census::of(&occupants, facilities::units(&mut connection, &facility).await?);
                 midnights::record(&mut connection, &facility, day, midnight, &census).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn queue_digests(&self, now: Moment) -> Result<()> {
+        let due = digests::due(&mut *self.database.connection().await?, now).await?;
+        for (destination, day) in due {
+            let mut transaction = self.database.begin().await?;
+            let was_queued = digests::queue(&mut transaction, &destination, day, now).await?;
+            transaction.commit().await?;
+            if was_queued {
+                self.database.wakeups.deliveries.ring();
             }
         }
         Ok(())

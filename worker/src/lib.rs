@@ -17,6 +17,7 @@ pub use chores::ChoreSettings;
 use chores::Chores;
 pub use delivery::DeliverySettings;
 use delivery::Dispatcher;
+pub use delivery::email::{Mail, Mailer, Security, SmtpServer};
 use processing::Processor;
 use rosters::Importer;
 
@@ -40,6 +41,7 @@ impl Worker {
         clock: SharedClock,
         settings: WorkerSettings,
     ) -> Result<Self, reqwest::Error> {
+        let can_mail = settings.delivery.mailer.is_some();
         Ok(Self {
             processor: Processor { database: database.clone(), clock: clock.clone() },
             dispatcher: Dispatcher::new(database.clone(), clock.clone(), settings.delivery)?,
@@ -48,7 +50,7 @@ impl Worker {
                 clock: clock.clone(),
                 most_bytes: settings.most_roster_bytes,
             },
-            watch: Watch { database: database.clone(), clock: clock.clone() },
+            watch: Watch { database: database.clone(), clock: clock.clone(), can_mail },
             chores: Chores { database, clock, settings: settings.chores },
         })
     }

@@ -41,6 +41,8 @@ needs!(
     Destinations,
     Messages,
     Reviews,
+    Worklist,
+    Consents,
     Counts,
     Beds,
     Facilities,

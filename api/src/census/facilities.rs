@@ -23,6 +23,9 @@ struct FacilityIn {
     time_zone: Optional,
     /// The hours at which shifts begin: 7, 15 and 23, unless given.
     shift_starts: Optional<Vec<u32>>,
+    /// A programme under 42 CFR Part 2, whose messages alert other organizations only with a consent. Unless given, it
+    /// stays as it was.
+    part_2: Optional<bool>,
 }
 
 #[derive(Object)]
@@ -35,11 +38,12 @@ struct FacilityOut {
     shift_starts: Vec<u8>,
     /// False for one that only messages have named.
     registered: bool,
+    part_2: bool,
 }
 
 impl From<Facility> for FacilityOut {
-    fn from(Facility { code, name, time_zone, shift_starts, registered, .. }: Facility) -> Self {
-        Self { code, name, time_zone: time_zone.to_string(), shift_starts, registered }
+    fn from(Facility { code, name, time_zone, shift_starts, registered, part_2, .. }: Facility) -> Self {
+        Self { code, name, time_zone: time_zone.to_string(), shift_starts, registered, part_2 }
     }
 }
 
@@ -68,7 +72,9 @@ impl Facilities {
         let time_zone =
             faults.check("time_zone", &body.0.time_zone, clock::time_zone).map(|zone| zone.to_string());
         let shift_starts = faults.check("shift_starts", &body.0.shift_starts, hours);
-        let registration = faults.finish(name.map(|name| Registration { name, time_zone, shift_starts }))?;
+        let part_2 = faults.take("part_2", &body.0.part_2).copied();
+        let registration =
+            faults.finish(name.map(|name| Registration { name, time_zone, shift_starts, part_2 }))?;
         let mut connection = caller.connection().await?;
         facilities::register(&mut connection, caller.organization.id, &code, registration, caller.now())
             .await?;

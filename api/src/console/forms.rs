@@ -86,6 +86,23 @@ pub fn checkbox(name: &str, label: &str, is_checked: bool) -> Markup {
     html! { label.check { input type="checkbox" name=(name) checked[is_checked]; (label) } }
 }
 
+/// The values that are ticked go to the API as a list.
+pub fn several(
+    name: &str,
+    label: &str,
+    choices: impl Iterator<Item = (&'static str, String)>,
+    ticked: &[impl Code],
+) -> Markup {
+    html! {
+        fieldset.several {
+            legend { (label) }
+            @for (value, label) in choices {
+                label.check { input type="checkbox" name={ (name) "[+]" } value=(value) checked[ticked.iter().any(|one| one.code() == value)]; (label) }
+            }
+        }
+    }
+}
+
 /// Narrows the page that it is on.
 pub fn filters(fields: Markup) -> Markup {
     html! { form.filters role="search" { (fields) button { "Search" } } }

@@ -33,6 +33,10 @@ const MENU: [(&str, &[Link]); 4] = [
     (
         "Care",
         &[
+            ("Worklist", "/worklist", Permission::Worklist),
+            ("Alerts", "/alerts", Permission::Alerts),
+            ("In hospital", "/in-hospital", Permission::Alerts),
+            ("Reports", "/reports", Permission::Worklist),
             ("Patients", "/patients", Permission::Patients),
             ("Rosters", "/rosters", Permission::Subscriptions),
             ("Match review", "/reviews", Permission::Reviews),
@@ -47,14 +51,21 @@ const MENU: [(&str, &[Link]); 4] = [
             ("Sandbox", "/sandbox", Permission::Destinations),
         ],
     ),
-    ("Organization", &[("Users", "/users", Permission::Users), ("Audit log", "/audit", Permission::Audit)]),
+    (
+        "Organization",
+        &[
+            ("Users", "/users", Permission::Users),
+            ("Consents", "/consents", Permission::Consents),
+            ("Audit log", "/audit", Permission::Audit),
+        ],
+    ),
 ];
 
 #[handler]
 pub fn home(view: View<may::Account>) -> Redirect {
     let first = match view.role {
         Role::Integrator => "/messages",
-        Role::CareManager => "/patients",
+        Role::CareManager => "/worklist",
         Role::Admin | Role::BedManager | Role::Viewer => "/census",
     };
     Redirect::see_other(format!("{ROOT}{first}"))

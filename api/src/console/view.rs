@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::ops::Deref;
 use std::str::FromStr;
 
-use chrono::{NaiveTime, TimeDelta};
+use chrono::{NaiveDate, NaiveTime, TimeDelta};
 use maud::{Markup, html};
 use poem::web::Html;
 use poem::{FromRequest, Request, RequestBody};
@@ -125,6 +125,10 @@ impl<N: Need> View<N> {
                 }
             }
         }
+    }
+
+    pub fn today(&self) -> NaiveDate {
+        self.organization.day_of(self.now())
     }
 
     pub fn time(&self, moment: Moment) -> Markup {

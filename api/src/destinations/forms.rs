@@ -4,14 +4,17 @@ use poem_openapi::Object;
 use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
 use wardbell_domain::destination::{self, Destination, DestinationKind, NotificationType, PAGERDUTY_URL};
+use wardbell_domain::filters::Filters;
+use wardbell_domain::letter::{self, USUAL_DIGEST_HOUR};
 use wardbell_domain::patient::fields;
 
 use super::Owner;
+use super::filters::{FiltersIn, FiltersOut};
 use crate::wire::{ApiResult, Faults, Optional, Required};
 
 #[derive(Object)]
 pub struct DestinationIn {
-    /// `webhook` or `pagerduty`. It cannot be changed.
+    /// `webhook`, `email` or `pagerduty`. It cannot be changed.
     kind: Required,
     #[oai(flatten)]
     rest: DestinationChange,
@@ -22,10 +25,20 @@ pub struct DestinationChange {
     name: Optional,
     /// Required for a webhook. For PagerDuty, its Events API v2 in the US unless given.
     url: Optional,
+    /// Required for email.
+    address: Optional,
+    /// For email: one digest a day in place of a mail for each alert.
+    digest: Optional<bool>,
+    /// Its hour in the organization's time zone: 7, unless given.
+    digest_hour: Optional<u32>,
+    /// They replace the ones before, and null takes them away.
+    filters: Optional<FiltersIn>,
+    /// Drops the updates that change nothing that a care team acts on.
+    meaningful_only: Optional<bool>,
     active: Optional<bool>,
-    /// Whether it gets alerts about patients. True for a new webhook, and never for PagerDuty.
+    /// Whether it gets alerts about patients. True at first, and never for PagerDuty.
     alerts: Optional<bool>,
-    /// Whether it gets alarms about full units and silent feeds. False for a new webhook, and true for PagerDuty.
+    /// Whether it gets alarms about full units and silent feeds. At first only PagerDuty does.
     alarms: Optional<bool>,
     /// For a webhook: `hl7v2` (the default) or `transitionalerts`.
     notification_type: Optional,
@@ -44,6 +57,14 @@ impl DestinationIn {
         new.kind = kind.unwrap_or(new.kind);
         let needed = match kind {
             Some(DestinationKind::Webhook) => Some(("url", &self.rest.url)),
+            Some(DestinationKind::Email) if !caller.api.can_mail => {
+                faults.add(
+                    "kind",
+                    "cannot be email: no SMTP server is set. The operator sets one with --smtp-url",
+                );
+                None
+            }
+            Some(DestinationKind::Email) => Some(("address", &self.rest.address)),
             Some(DestinationKind::PagerDuty) => {
                 (new.url, new.options.alerts, new.options.alarms) = (PAGERDUTY_URL.into(), false, true);
                 Some(("routing_key", &self.rest.routing_key))
@@ -51,7 +72,7 @@ impl DestinationIn {
             None => None,
         };
         if let Some((name, _)) = needed.filter(|(_, field)| field.is_missing()) {
-            faults.add(name, format!("is required for a {} destination", new.kind));
+            faults.add(name, format!("is required where kind is {}", new.kind));
         }
         self.rest.apply(&mut new, caller, &mut faults);
         faults.finish(Some(new))
@@ -63,7 +84,18 @@ impl DestinationChange {
         let url =
             |text: &str| caller.api.guard.check_url(text, caller.organization.mode).map(|_| text.to_owned());
         faults.set("name", &self.name, fields::label, &mut destination.display_name);
-        faults.set("url", &self.url, url, &mut destination.url);
+        if destination.kind == DestinationKind::Email {
+            self.apply_to_email(destination, faults);
+        } else {
+            faults.set("url", &self.url, url, &mut destination.url);
+        }
+        let filters = &mut destination.options.filters;
+        if !self.filters.is_absent() {
+            let given =
+                faults.take("filters", &self.filters).map(|given| given.read(faults)).unwrap_or_default();
+            *filters = Filters { meaningful_only: filters.meaningful_only, ..given };
+        }
+        faults.set_plain("meaningful_only", &self.meaningful_only, &mut filters.meaningful_only);
         faults.take("active", &self.active).inspect(|active| destination.set_active(**active));
         faults.set_plain("alerts", &self.alerts, &mut destination.options.alerts);
         faults.set_plain("alarms", &self.alarms, &mut destination.options.alarms);
@@ -82,6 +114,16 @@ impl DestinationChange {
             }
         }
     }
+
+    fn apply_to_email(&self, destination: &mut Destination, faults: &mut Faults) {
+        faults.set("address", &self.address, letter::address, &mut destination.url);
+        let of_the_day =
+            |hour: &u32| u8::try_from(*hour).ok().filter(|hour| *hour < 24).ok_or("must be from 0 to 23");
+        let hour =
+            faults.check("digest_hour", &self.digest_hour, of_the_day).or(destination.options.digest_hour);
+        let is_a_digest = faults.take("digest", &self.digest).copied().unwrap_or(hour.is_some());
+        destination.options.digest_hour = is_a_digest.then(|| hour.unwrap_or(USUAL_DIGEST_HOUR));
+    }
 }
 
 #[derive(Object)]
@@ -90,7 +132,12 @@ pub struct DestinationOut {
     id: Uuid,
     kind: String,
     name: String,
-    url: String,
+    url: Option<String>,
+    address: Option<String>,
+    digest: Option<bool>,
+    digest_hour: Option<u8>,
+    filters: FiltersOut,
+    meaningful_only: bool,
     active: bool,
     /// While inactive: `gone`, `failing` or `manual`.
     disabled_reason: Option<String>,
@@ -108,12 +155,18 @@ pub struct DestinationOut {
 
 impl From<Destination> for DestinationOut {
     fn from(destination: Destination) -> Self {
-        let is_a_webhook = destination.kind == DestinationKind::Webhook;
+        let [is_a_webhook, is_email] =
+            [DestinationKind::Webhook, DestinationKind::Email].map(|kind| destination.kind == kind);
         Self {
             id: destination.id.0,
             kind: destination.kind.to_string(),
             name: destination.display_name,
-            url: destination.url,
+            url: (!is_email).then(|| destination.url.clone()),
+            address: is_email.then_some(destination.url),
+            digest: is_email.then_some(destination.options.digest_hour.is_some()),
+            digest_hour: destination.options.digest_hour,
+            meaningful_only: destination.options.filters.meaningful_only,
+            filters: destination.options.filters.into(),
             active: destination.disabled.is_none(),
             disabled_reason: destination.disabled.map(|reason| reason.to_string()),
             alerts: destination.options.alerts,

@@ -1,6 +1,7 @@
 //! Where alerts and alarms go. [`crate::callbacks`] shows the webhooks among them in the compatible form.
 
 pub mod deliveries;
+mod filters;
 mod forms;
 
 use deliveries::Deliveries;
@@ -10,7 +11,7 @@ use poem_openapi::param::Path;
 use poem_openapi::payload::Json;
 use wardbell_domain::destination::{Destination, DestinationKind};
 use wardbell_domain::signing::SigningKey;
-use wardbell_store::{Connection, destinations, signing_keys};
+use wardbell_store::{Connection, destinations, digests, signing_keys};
 
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Created, Faults, JsonBody, ListOut, Nothing, Tag, path_id};
@@ -43,6 +44,7 @@ pub async fn register(caller: &Owner, new: &Destination) -> ApiResult<Option<Str
         )));
     }
     destinations::create(&mut transaction, new).await?;
+    digests::keep(&mut transaction, &caller.organization, new, caller.now()).await?;
     let key = match new.kind {
         DestinationKind::Webhook => {
             Some(signing_keys::generate(&mut transaction, new, caller.now()).await?.secret)
@@ -98,6 +100,7 @@ impl Destinations {
             Destination { updated_at: caller.now(), ..hold(&mut transaction, &found).await? };
         Faults::only(|faults| body.0.apply(&mut destination, &caller, faults))?;
         destinations::update(&mut transaction, &destination).await?;
+        digests::keep(&mut transaction, &caller.organization, &destination, caller.now()).await?;
         transaction.commit().await?;
         Ok(Json(destination.into()))
     }

@@ -23,8 +23,8 @@ use crate::audit::AuditLog;
 use crate::health::Health;
 use crate::wire::ApiError;
 use crate::{
-    Api, alarms, callbacks, census, console, destinations, intake, messages, operator, patients, reviews,
-    rosters, sandbox, users,
+    Api, alarms, callbacks, care, census, consent, console, destinations, intake, messages, operator,
+    patients, reviews, rosters, sandbox, users,
 };
 use document::WithExamples;
 use versions::BothVersions;
@@ -43,6 +43,8 @@ impl Api {
             BothVersions(patients::ROUTES),
             callbacks::ROUTES,
             destinations::ROUTES,
+            care::ROUTES,
+            consent::ROUTES,
             BothVersions(sandbox::Sandbox),
         );
         let hospitals = (intake::HttpIntake, messages::MessageLog, census::ROUTES, alarms::Alarms);

@@ -9,7 +9,7 @@ use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
 use wardbell_domain::ids::PatientId;
 use wardbell_hl7::{Message, events, writing};
-use wardbell_store::alerts;
+use wardbell_store::alerts::{self, Disclosed, Selection};
 use wardbell_store::audit::{Action, Subject};
 
 use crate::access::{Caller, may};
@@ -76,11 +76,18 @@ impl AlertedMessages {
         let request = Faults::only(|faults| faults.continuation(&token))?;
         let mut connection = caller.connection().await?;
         let patient = caller.patient(&mut connection, &id).await?;
-        let page = alerts::of_patient(&mut connection, &patient, request).await?;
+        let selection = Selection {
+            patient: Some(patient.id),
+            with_messages: true,
+            newest_first: true,
+            ..Selection::default()
+        };
+        let page =
+            alerts::list(&mut connection, patient.organization, &selection, request, caller.now()).await?;
         caller.audit(&mut connection, Action::ListMessages, &[patient.id.into()]).await?;
-        let messages = page.items.iter().map(|alert| AlertedMessageOut {
-            message_id: alert.message_id.0,
-            event_type: alert.trigger.to_string(),
+        let messages = page.items.iter().map(|Disclosed { alert, .. }| AlertedMessageOut {
+            message_id: alert.message.0,
+            event_type: alert.event.trigger.to_string(),
             received_at: wire_time(alert.received_at),
         });
         Ok(Json(AlertedMessagesOut {
@@ -99,19 +106,15 @@ async fn wrapped_message(caller: &Caller<may::Alerts>, id: &str) -> ApiResult<Pl
 pub async fn alerted_text(caller: &Caller<may::Alerts>, id: &str) -> ApiResult<(PatientId, String)> {
     let id = path_id(id, "message")?;
     let mut connection = caller.connection().await?;
-    let alerted = alerts::message(&mut connection, caller.organization.id, id).await?;
-    let alerted = alerted.ok_or_else(|| ApiError::not_found("message"))?;
+    let alerted = alerts::message(&mut connection, caller.organization.id, id, caller.now()).await?;
+    let (Disclosed { alert, patient }, raw) = alerted.ok_or_else(|| ApiError::not_found("message"))?;
     caller
-        .audit(
-            &mut connection,
-            Action::ReadMessage,
-            &[Subject { patient: Some(alerted.patient), ..id.into() }],
-        )
+        .audit(&mut connection, Action::ReadMessage, &[Subject { patient: Some(patient.id), ..id.into() }])
         .await?;
-    let text = match Message::from_storage(&alerted.raw.body, &alerted.raw.charset) {
+    let text = match Message::from_storage(&raw.body, &raw.charset) {
         Ok(message) if !events::names_several_patients(&message) => message.standard_text(),
         // It came as JSON, or it names somebody whom the subscriber does not follow.
-        _ => writing::message(&alerted.event),
+        _ => writing::message(&alert.event),
     };
-    Ok((alerted.patient, text))
+    Ok((patient.id, text))
 }

@@ -1,12 +1,14 @@
 //! The MRNs that are remembered for a patient.
 
+use std::collections::HashSet;
+
 use poem_openapi::param::Path;
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use uuid::Uuid;
-use wardbell_domain::matching::links::Link;
+use wardbell_domain::matching::links::{Link, Mrn};
 use wardbell_store::audit::Action;
-use wardbell_store::links;
+use wardbell_store::{alerts, links};
 
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Deleted, ListOut, Tag, path_id};
@@ -36,6 +38,14 @@ impl MrnLinks {
         let mut items = links::of_patient(&mut connection, &patient).await?;
         // A dismissed MRN is somebody else's.
         items.retain(|link| !link.dismissed);
+        // Another organization's MRN tells where the patient has been, so it shows only beside an alert that may be read.
+        let alerts = alerts::of_patient(&mut connection, &patient, caller.now()).await?;
+        let alerted = HashSet::<Uuid>::from_iter(
+            alerts.iter().filter_map(|alert| Some(Mrn::of(alert.sender, &alert.event)?.key)),
+        );
+        items.retain(|Link { mrn, .. }| {
+            alerted.contains(&mrn.key) || Mrn::new(patient.organization, &mrn.identifier()).key == mrn.key
+        });
         caller.audit(&mut connection, Action::ReadLinks, &[patient.id.into()]).await?;
         Ok(ListOut::whole(items.into_iter().map(|Link { mrn, .. }| LinkOut {
             id: mrn.key,

@@ -3,10 +3,11 @@
 use poem_openapi::param::{Path, Query};
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
+use wardbell_domain::care::Timeline;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::news::News;
 use wardbell_domain::patient::Patient;
-use wardbell_domain::transitions::{self, Stay, Transition, TransitionKind};
+use wardbell_domain::transitions::{Course, Transition, TransitionKind};
 use wardbell_domain::visit::{Diagnosis, PatientClass};
 use wardbell_store::alerts;
 use wardbell_store::audit::Action;
@@ -86,8 +87,13 @@ impl Transitions {
         })?;
         let mut connection = caller.connection().await?;
         let patient = caller.patient(&mut connection, &id).await?;
-        let mut rows =
-            rows(&patient, &transitions::stays(alerts::events_of_patient(&mut connection, &patient).await?));
+        let alerts = alerts::of_patient(&mut connection, &patient, caller.now()).await?;
+        let mut rows = rows(
+            &patient,
+            &Vec::from_iter(
+                Timeline::of(&alerts, caller.organization.time_zone).stays.iter().map(Course::of),
+            ),
+        );
         rows.retain(|row| wanted.is_none_or(|id| id.trim_start_matches("transitions/") == row.transition_id));
         if rows.is_empty() || kind.is_some_and(|kind| !kind.eq_ignore_ascii_case("TRANSITIONS")) {
             return Err(ApiError::not_found("transitions"));
@@ -97,14 +103,14 @@ impl Transitions {
     }
 }
 
-fn rows(patient: &Patient, stays: &[Stay]) -> Vec<TransitionOut> {
+fn rows(patient: &Patient, stays: &[Course]) -> Vec<TransitionOut> {
     let mut all: Vec<_> =
         stays.iter().flat_map(|stay| stay.transitions.iter().map(move |one| (stay, one))).collect();
     all.sort_by_key(|(_, transition)| transition.at);
     all.into_iter().map(|(stay, transition)| row(patient, stay, transition)).collect()
 }
 
-fn row(patient: &Patient, stay: &Stay, transition: &Transition) -> TransitionOut {
+fn row(patient: &Patient, stay: &Course, transition: &Transition) -> TransitionOut {
     let (known, details) = (&patient.demographics, &stay.details);
     let spaced =
         |time: Option<Moment>| time.map(|time| time.format("%F %T%.6f%:z").to_string()).unwrap_or_default();

@@ -13,7 +13,7 @@ use wardbell_domain::clock::wire_time;
 use wardbell_domain::matching::links::{Link, Mrn};
 use wardbell_store::audit::{self, Action, Subject};
 use wardbell_store::reviews::{self, Review, Reviewer};
-use wardbell_store::{Connection, alerts, links, outbox, patients};
+use wardbell_store::{Connection, alerts, fan_out, links, patients};
 
 use crate::Api;
 use crate::access::{Caller, Operator, may};
@@ -120,14 +120,14 @@ impl Desk {
         if !reviews::settle(&mut transaction, &review, confirmed).await? {
             return Err(ApiError::not_found("review"));
         }
-        if let Some(mrn) = Mrn::of(review.sender, &review.reported.event) {
+        if let Some(mrn) = Mrn::of(review.reported.sender, &review.reported.event) {
             links::set(&mut transaction, &Link { mrn, patient: patient.id, dismissed: !confirmed }).await?;
         }
         if confirmed {
             let raised =
                 alerts::raise(&mut transaction, &[(&review.reported, &patient)], self.api.clock.now())
                     .await?;
-            outbox::enqueue_for_subscribers(&mut transaction, &raised).await?;
+            fan_out::alerts(&mut transaction, &raised).await?;
         }
         self.audit(
             &mut transaction,

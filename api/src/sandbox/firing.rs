@@ -4,7 +4,7 @@
 use wardbell_domain::alerting::ALERTING_TRIGGERS;
 use wardbell_domain::cloud_event::EventType;
 use wardbell_domain::delivery::{DeliveryStatus, fan_out};
-use wardbell_domain::destination::{Destination, NotificationType};
+use wardbell_domain::destination::{Destination, DestinationKind, Form, NotificationType};
 use wardbell_domain::ids::MessageId;
 use wardbell_domain::trigger::Trigger;
 use wardbell_hl7::charset::Charset;
@@ -45,7 +45,7 @@ pub async fn fire(caller: &Developer, either_id: &str, sample: Sample) -> ApiRes
         filed(&source, &Message::parse(&body, Charset::UTF8).map_err(ApiError::internal)?, body, now);
     messages::add_processed(&mut transaction, &message).await?;
     let reported: Vec<_> = Reported::all(&source, message.id, now, vec![event]).collect();
-    events::record(&mut transaction, source.organization, source.id, &reported, |_| false).await?;
+    events::record(&mut transaction, &reported, |_| false).await?;
 
     let destination = match sample.target {
         Target::Url(url) => destination(caller, &mut transaction, url, sample.event_type).await?,
@@ -56,9 +56,9 @@ pub async fn fire(caller: &Developer, either_id: &str, sample: Sample) -> ApiRes
         .filter(|_| ALERTING_TRIGGERS.contains(&sample.trigger))
         .map(|reported| (reported, &patient))
         .collect();
-    for alert in alerts::raise(&mut transaction, &matched, now).await? {
-        let mut deliveries =
-            fan_out(&alert, [(&destination, sample.event_type)]).map_err(ApiError::internal)?;
+    for (alert, _) in alerts::raise(&mut transaction, &matched, now).await? {
+        let mut deliveries = fan_out(&alert, &patient, [(&destination, Form::Event(sample.event_type))])
+            .map_err(ApiError::internal)?;
         deliveries
             .iter_mut()
             .filter(|_| destination.url.is_empty())
@@ -77,22 +77,15 @@ async fn destination(
     url: String,
     event_type: EventType,
 ) -> ApiResult<Destination> {
-    let known = destinations::with_url(connection, caller.organization.id, &url).await?;
-    let unfitness =
-        |one: &Destination| (!one.registered, one.disabled.is_some(), one.receives() != Some(event_type));
-    match known.into_iter().min_by_key(unfitness) {
-        // Nobody can reactivate a hidden one, so a 410 must not silence it for good.
-        Some(mut hidden) if !hidden.registered && hidden.disabled.is_some() => {
-            hidden.set_active(true);
-            destinations::update(connection, &hidden).await?;
-            Ok(hidden)
-        }
-        Some(known) => Ok(known),
-        None => {
-            let new = Destination::new(caller.organization.id, NotificationType::Query, url, caller.now());
-            let hidden = Destination { registered: false, ..new };
-            destinations::create(connection, &hidden).await?;
-            Ok(hidden)
-        }
+    let known =
+        destinations::with_url(connection, caller.organization.id, DestinationKind::Webhook, &url).await?;
+    let unfitness = |one: &Destination| (one.disabled.is_some(), one.receives() != Some(event_type));
+    if let Some(registered) = known.into_iter().filter(|one| one.registered).min_by_key(unfitness) {
+        return Ok(registered);
     }
+    Ok(destinations::unlisted(
+        connection,
+        Destination::new(caller.organization.id, NotificationType::Query, url, caller.now()),
+    )
+    .await?)
 }

@@ -13,6 +13,7 @@ use super::{ApiError, ApiResult};
 
 /// Keeps the reply to a long and wholly wrong list short.
 const MOST_FAULTS: usize = 100;
+const MOST_ITEMS: usize = 200;
 
 #[derive(Default)]
 pub struct Faults(Vec<Fault>);
@@ -42,6 +43,25 @@ impl Faults {
         };
         self.add(name, fault);
         None
+    }
+
+    /// Checks each item, and names the first that is at fault.
+    pub fn list<U, E: Display>(
+        &mut self,
+        name: &str,
+        field: &Field<Vec<String>, false>,
+        rule: impl Fn(&str) -> Result<U, E>,
+    ) -> Option<Vec<U>> {
+        self.check(name, field, |items: &[String]| {
+            if items.len() > MOST_ITEMS {
+                return Err(format!("must have at most {MOST_ITEMS} items"));
+            }
+            items
+                .iter()
+                .zip(1..)
+                .map(|(item, number)| rule(item).map_err(|fault| format!("item {number} {fault}")))
+                .collect()
+        })
     }
 
     /// For a field whose type is its only rule.

@@ -23,8 +23,12 @@ pub enum Tag {
     Patients,
     /// Ask for alerts on a patient. A patient has one subscription, seen through two families of routes.
     Subscriptions,
-    /// Read what an alert points to.
+    /// Alerts, what they point to, and the visits that they add up to.
     Alerts,
+    /// The follow-up that discharges call for, and how it went.
+    Worklist,
+    /// Who may be told of a patient, and who has been.
+    Consent,
     /// Webhooks, with their keys and their delivery log.
     Callbacks,
     /// Where alerts and alarms go, of every kind, with one delivery log.

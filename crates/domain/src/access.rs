@@ -18,13 +18,17 @@ crate::coded! {
     pub enum Permission {
         Patients = "patients",
         Subscriptions = "subscriptions",
-        /// What a subscriber was told: alerted messages and transitions.
+        /// What a subscriber was told: alerts, their messages, and the stays that they add up to.
         Alerts = "alerts",
         /// Callbacks with their keys and deliveries.
         Destinations = "destinations",
         /// The log of the organization's own sources.
         Messages = "messages",
         Reviews = "match reviews",
+        /// With the reports on it.
+        Worklist = "the worklist",
+        /// Those that the organization records as a sender.
+        Consents = "consents",
         /// Numbers, and never a patient.
         Counts = "the census",
         /// Who is where.
@@ -66,7 +70,7 @@ impl Role {
             Self::Integrator => {
                 matches!(permission, Patients | Subscriptions | Alerts | Destinations | Messages)
             }
-            Self::CareManager => matches!(permission, Patients | Alerts | Reviews),
+            Self::CareManager => matches!(permission, Patients | Alerts | Reviews | Worklist),
             Self::BedManager => matches!(permission, Counts | Beds),
             Self::Viewer => permission == Counts,
         }

@@ -146,7 +146,7 @@ impl Alarm {
             data.extend(details.clone());
         }
         let kind = if self.cleared_at.is_some() { "wardbell.alarm.cleared" } else { "wardbell.alarm.raised" };
-        CloudEvent::new(kind, "api/alarms", None, self.cleared_at.unwrap_or(self.raised_at), data)
+        CloudEvent::new(kind, "api/alarms", self.cleared_at.unwrap_or(self.raised_at), data)
     }
 }
 

@@ -4,10 +4,10 @@ use cloudevents::{EventBuilder, EventBuilderV10};
 use serde_json::{Value, json};
 use thiserror::Error;
 
+use crate::care::{Alert, Earlier};
 use crate::clock::{Moment, wire_time};
 use crate::code::Code;
-use crate::event::Event;
-use crate::ids::{AlertId, CloudEventId, MessageId};
+use crate::ids::CloudEventId;
 use crate::patient::Patient;
 use crate::transitions::{Announcement, TransitionKind};
 
@@ -17,17 +17,6 @@ crate::coded! {
         Hl7V2 = "com.particlehealth.api.v2.hl7v2",
         TransitionAlert = "com.particlehealth.api.v2.transitionalerts",
     }
-}
-
-/// One event, matched to one subscription.
-#[derive(Clone, Copy, Debug)]
-pub struct Alert<'a> {
-    pub id: AlertId,
-    pub message: MessageId,
-    pub event: &'a Event,
-    pub patient: &'a Patient,
-    pub transition: Option<Announcement>,
-    pub created_at: Moment,
 }
 
 /// Serialized once, so that every attempt sends and signs the same bytes.
@@ -46,24 +35,15 @@ pub enum CloudEventError {
 }
 
 impl CloudEvent {
-    pub fn new(
-        kind: &str,
-        source: &str,
-        subject: Option<String>,
-        time: Moment,
-        data: Value,
-    ) -> Result<Self, CloudEventError> {
+    pub fn new(kind: &str, source: &str, time: Moment, data: Value) -> Result<Self, CloudEventError> {
+        Self::build(EventBuilderV10::new().ty(kind).source(source), time, data)
+    }
+
+    fn build(builder: EventBuilderV10, time: Moment, data: Value) -> Result<Self, CloudEventError> {
         let id = CloudEventId::generate();
-        let mut builder = EventBuilderV10::new()
-            .id(id.to_string())
-            .source(source)
-            .ty(kind)
-            .time(time)
-            .data("application/json", data);
-        if let Some(subject) = subject {
-            builder = builder.subject(subject);
-        }
-        let mut body = serde_json::to_value(builder.build()?)?;
+        let mut body = serde_json::to_value(
+            builder.id(id.to_string()).time(time).data("application/json", data).build()?,
+        )?;
         if let Some(written) = body.get_mut("time") {
             // The SDK drops trailing zeros, and the contract has six decimals.
             *written = wire_time(time).into();
@@ -72,34 +52,46 @@ impl CloudEvent {
     }
 }
 
-impl Alert<'_> {
+impl Alert {
     /// None when a transition alert is asked of an alert that is no transition.
-    pub fn cloud_event(&self, kind: EventType) -> Result<Option<CloudEvent>, CloudEventError> {
-        let (subject, data) = match (kind, self.transition) {
-            (EventType::Hl7V1, _) => (None, self.message_data()),
+    pub fn cloud_event(
+        &self,
+        patient: &Patient,
+        kind: EventType,
+    ) -> Result<Option<CloudEvent>, CloudEventError> {
+        let mut builder = EventBuilderV10::new().ty(kind.code()).source("api/notifications");
+        // Extension attributes, which leave `data` just as compatible clients expect it.
+        for (name, earlier) in [("cancels", &self.assessment.cancels), ("follows", &self.assessment.follows)]
+        {
+            if let Some(Earlier { message, .. }) = earlier {
+                builder = builder.extension(name, message.to_string());
+            }
+        }
+        let (builder, data) = match (kind, self.assessment.transition) {
+            (EventType::Hl7V1, _) => (builder, self.message_data(patient)),
             (EventType::Hl7V2, _) => {
-                let subject =
-                    format!("HL7v2 {} Message for {}", self.event.trigger, self.patient.external_id);
-                (Some(subject), self.message_data())
+                let subject = format!("HL7v2 {} Message for {}", self.event.trigger, patient.external_id);
+                (builder.subject(subject), self.message_data(patient))
             }
-            (EventType::TransitionAlert, Some(transition)) => {
-                (Some(transition_subject(transition.kind).to_owned()), self.transition_data(transition))
-            }
+            (EventType::TransitionAlert, Some(transition)) => (
+                builder.subject(transition_subject(transition.kind)),
+                self.transition_data(patient, transition),
+            ),
             (EventType::TransitionAlert, None) => return Ok(None),
         };
-        CloudEvent::new(kind.code(), "api/notifications", subject, self.created_at, data).map(Some)
+        CloudEvent::build(builder, self.created_at, data).map(Some)
     }
 
-    fn message_data(&self) -> Value {
+    fn message_data(&self, patient: &Patient) -> Value {
         json!({
-            "patient_id": self.patient.external_id,
+            "patient_id": patient.external_id,
             "message_id": self.message,
-            "particle_patient_id": self.patient.id,
-            "external_patient_id": self.patient.external_id,
+            "particle_patient_id": patient.id,
+            "external_patient_id": patient.external_id,
         })
     }
 
-    fn transition_data(&self, transition: Announcement) -> Value {
+    fn transition_data(&self, patient: &Patient, transition: Announcement) -> Value {
         let facility = &self.event.facility;
         json!({
             "network_organization": {
@@ -107,8 +99,8 @@ impl Alert<'_> {
                 "oid": facility.oid.as_deref().unwrap_or_default(),
                 "facilities": null,
             },
-            "particle_patient_id": self.patient.id,
-            "external_patient_id": self.patient.external_id,
+            "particle_patient_id": patient.id,
+            "external_patient_id": patient.external_id,
             "event_type": transition.kind,
             "event_sequence": transition.sequence,
             "is_final_event": if transition.kind.is_final() { "Yes" } else { "No" },

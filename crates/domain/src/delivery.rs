@@ -8,10 +8,13 @@ use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use crate::care::Alert;
 use crate::clock::Moment;
-use crate::cloud_event::{Alert, CloudEvent, CloudEventError, EventType};
-use crate::destination::{Destination, DisabledReason};
+use crate::cloud_event::{CloudEvent, CloudEventError};
+use crate::destination::{Destination, DisabledReason, Form};
 use crate::ids::{AlertId, DestinationId};
+use crate::letter::Letter;
+use crate::patient::Patient;
 
 crate::coded! {
     pub enum DeliveryStatus {
@@ -25,7 +28,7 @@ crate::coded! {
 #[derive(Clone, Debug)]
 pub struct NewDelivery {
     pub destination: DestinationId,
-    /// None for an alarm.
+    /// None for what is about no one patient.
     pub alert: Option<AlertId>,
     /// The patient or the alarm. Deliveries about one subject go one by one.
     pub subject: Uuid,
@@ -34,33 +37,34 @@ pub struct NewDelivery {
     pub created_at: Moment,
 }
 
-impl Destination {
-    /// For an inactive destination a delivery fails at once, so that a recovery finds it.
-    pub fn first_status(&self) -> DeliveryStatus {
-        if self.disabled.is_some() { DeliveryStatus::Failed } else { DeliveryStatus::Pending }
+impl NewDelivery {
+    /// For an inactive destination it fails at once, so that a recovery finds it.
+    pub fn to(destination: &Destination, subject: Uuid, cloud_event: CloudEvent, now: Moment) -> Self {
+        let status =
+            if destination.disabled.is_some() { DeliveryStatus::Failed } else { DeliveryStatus::Pending };
+        Self { destination: destination.id, alert: None, subject, cloud_event, status, created_at: now }
     }
 }
 
-/// One delivery for each destination that the alert has an event for. Destinations that get the same type
-/// share one CloudEvent.
+/// One delivery for each destination that the alert has something for. Those that get the same form share one CloudEvent.
 pub fn fan_out<'a>(
-    alert: &Alert<'_>,
-    destinations: impl IntoIterator<Item = (&'a Destination, EventType)>,
+    alert: &Alert,
+    patient: &Patient,
+    destinations: impl IntoIterator<Item = (&'a Destination, Form)>,
 ) -> Result<Vec<NewDelivery>, CloudEventError> {
-    let mut made: HashMap<EventType, Option<CloudEvent>> = HashMap::new();
+    let mut made: HashMap<Form, Option<CloudEvent>> = HashMap::new();
     let mut deliveries = Vec::new();
-    for (destination, kind) in destinations {
-        let cloud_event = match made.entry(kind) {
-            Entry::Occupied(known) => known.get().clone(),
-            Entry::Vacant(slot) => slot.insert(alert.cloud_event(kind)?).clone(),
+    for (destination, form) in destinations {
+        let cloud_event = match (made.entry(form), form) {
+            (Entry::Occupied(known), _) => known.into_mut(),
+            (Entry::Vacant(slot), Form::Event(kind)) => slot.insert(alert.cloud_event(patient, kind)?),
+            (Entry::Vacant(slot), Form::Letter) => {
+                slot.insert(Some(Letter::of_alert(alert).queued(alert.created_at)?))
+            }
         };
-        deliveries.extend(cloud_event.map(|cloud_event| NewDelivery {
-            destination: destination.id,
+        deliveries.extend(cloud_event.clone().map(|cloud_event| NewDelivery {
             alert: Some(alert.id),
-            subject: alert.patient.id.0,
-            cloud_event,
-            status: destination.first_status(),
-            created_at: alert.created_at,
+            ..NewDelivery::to(destination, patient.id.0, cloud_event, alert.created_at)
         }));
     }
     Ok(deliveries)
@@ -81,8 +85,10 @@ pub enum Reply {
         retry_after: Option<Duration>,
     },
     TimedOut,
-    /// Nothing was answered, for this reason.
+    /// It was not taken, for this reason.
     Unreachable(String),
+    /// Consent has ended since the alert was made, so nothing was sent.
+    Withheld,
 }
 
 impl Reply {
@@ -97,7 +103,8 @@ impl Reply {
                 (Some(*code), Some("redirects are not followed".into()))
             }
             Self::Status { code, .. } => (Some(*code), Some(format!("the callback answered {code}"))),
-            Self::TimedOut => (None, Some("timeout: the callback did not answer in time".into())),
+            Self::TimedOut => (None, Some("timeout: the destination did not answer in time".into())),
+            Self::Withheld => (None, Some("withheld: this alert may no longer be disclosed".into())),
             Self::Unreachable(reason) => (None, Some(reason.clone())),
         };
         Attempt { time, status_code, error }
@@ -134,8 +141,8 @@ impl RetryPolicy {
             // A resend is one attempt, and its failure takes back no earlier success.
             return settled(before.status);
         }
-        let gone = matches!(reply, Reply::Status { code: 410, .. });
-        let wait = self.waits.get(usize::from(before.tries)).filter(|_| !gone);
+        let is_final = matches!(reply, Reply::Status { code: 410, .. } | Reply::Withheld);
+        let wait = self.waits.get(usize::from(before.tries)).filter(|_| !is_final);
         let wait = wait.and_then(|wait| TimeDelta::from_std(self.adjust(*wait, reply, luck)).ok());
         match wait.and_then(|wait| now.checked_add_signed(wait)) {
             Some(due_at) => Progress { status: DeliveryStatus::Pending, tries, due_at: Some(due_at) },
@@ -158,6 +165,9 @@ impl RetryPolicy {
     }
 
     pub fn judge(&self, destination: &mut Destination, reply: &Reply, now: Moment) {
+        if *reply == Reply::Withheld {
+            return;
+        }
         if reply.is_success() {
             destination.failing_since = None;
             return;

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::clock::Moment;
 use crate::cloud_event::EventType;
+use crate::filters::Filters;
 use crate::ids::{DestinationId, OrganizationId};
 
 pub const PAGERDUTY_URL: &str = "https://events.pagerduty.com/v2/enqueue";
@@ -12,6 +13,7 @@ crate::coded! {
     pub enum DestinationKind {
         /// The compatible routes call it a notification.
         Webhook = "webhook",
+        Email = "email",
         PagerDuty = "pagerduty",
     }
 }
@@ -48,13 +50,29 @@ crate::coded! {
 pub struct Options {
     pub alerts: bool,
     pub alarms: bool,
+    pub filters: Filters,
     pub routing_key: Option<String>,
+    /// For email: alerts wait for one digest a day, at this hour in the organization's time zone.
+    pub digest_hour: Option<u8>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { alerts: true, alarms: false, routing_key: None }
+        Self {
+            alerts: true,
+            alarms: false,
+            filters: Filters::default(),
+            routing_key: None,
+            digest_hour: None,
+        }
     }
+}
+
+/// What an alert is sent as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Form {
+    Event(EventType),
+    Letter,
 }
 
 pub fn routing_key(text: &str) -> Result<String, &'static str> {
@@ -67,13 +85,15 @@ pub fn routing_key(text: &str) -> Result<String, &'static str> {
 pub struct Destination {
     pub id: DestinationId,
     pub organization: OrganizationId,
-    /// False for a URL that only a sandbox trigger has named. It gets no live alerts and has no keys of its own.
+    /// False for a URL that only a sandbox trigger has named, and for an administrator's mailbox.
+    /// It gets no live alerts and has no keys of its own.
     pub registered: bool,
     pub kind: DestinationKind,
     pub options: Options,
     pub display_name: String,
     pub notification_type: NotificationType,
     pub event_version: EventVersion,
+    /// For email, the address.
     pub url: String,
     pub disabled: Option<DisabledReason>,
     /// The first failure since the last success.
@@ -109,11 +129,21 @@ impl Destination {
     pub fn receives(&self) -> Option<EventType> {
         use NotificationType::*;
         match (self.notification_type, self.event_version) {
-            _ if !self.options.alerts => None,
+            _ if !self.options.alerts || self.kind != DestinationKind::Webhook => None,
             (Hl7v2, EventVersion::V1) => Some(EventType::Hl7V1),
             (Hl7v2, EventVersion::V2) => Some(EventType::Hl7V2),
             (NetworkAlert | Patient | TransitionAlerts, _) => Some(EventType::TransitionAlert),
             (Query, _) => None,
+        }
+    }
+
+    /// None if it gets no delivery for each alert.
+    pub fn form(&self) -> Option<Form> {
+        match self.kind {
+            DestinationKind::Email => {
+                (self.options.alerts && self.options.digest_hour.is_none()).then_some(Form::Letter)
+            }
+            _ => self.receives().map(Form::Event),
         }
     }
 

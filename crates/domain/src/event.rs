@@ -36,6 +36,9 @@ pub struct Event {
     /// The sender marked it as training or debugging.
     #[serde(default)]
     pub training: bool,
+    /// The sender marked it as not to be shared.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub protected: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason_code: Option<String>,
     pub facility: Facility,
@@ -56,6 +59,7 @@ impl Event {
             undoes: None,
             sequence: None,
             training: false,
+            protected: false,
             reason_code: None,
             facility: Facility { code: facility.into(), ..Facility::default() },
             person: Person::default(),

@@ -54,12 +54,15 @@ ids! {
     ReconciliationId,
     CheckId,
     AlarmId,
+    TaskId,
+    OptOutId,
+    ConsentId,
     /// The `id` of a CloudEvent, the same on every attempt.
     CloudEventId,
 }
 
 /// Alerts are numbered, because a transition's id on the wire is decimal digits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct AlertId(pub i64);
 
 impl From<i64> for AlertId {

@@ -1,7 +1,9 @@
 //! A tenant.
 
+use chrono::NaiveDate;
 use chrono_tz::Tz;
 
+use crate::clock::Moment;
 use crate::ids::OrganizationId;
 
 crate::coded! {
@@ -50,6 +52,10 @@ impl Organization {
             rate_limit: None,
             disabled: false,
         }
+    }
+
+    pub fn day_of(&self, moment: Moment) -> NaiveDate {
+        moment.with_timezone(&self.time_zone).date_naive()
     }
 
     /// What a client sends in the `scope` header.

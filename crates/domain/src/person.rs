@@ -105,6 +105,10 @@ impl BirthDate {
         (date.year > 0).then_some(date)
     }
 
+    pub fn date(self) -> Option<NaiveDate> {
+        NaiveDate::from_ymd_opt(self.year.into(), self.month?.into(), self.day?.into())
+    }
+
     pub fn is_whole(self) -> bool {
         self.day.is_some()
     }

@@ -4,8 +4,9 @@ use proptest::test_runner::{Config, RngSeed};
 
 use crate::clock::Moment;
 use crate::event::Event;
+use crate::ids::{OrganizationId, PatientId};
 use crate::news::News;
-use crate::patient::Demographics;
+use crate::patient::{Demographics, Patient};
 use crate::person::Sex;
 use crate::visit::VisitReport;
 
@@ -24,6 +25,17 @@ pub fn demographics() -> Demographics {
         date_of_birth: "1961-04-23".parse().unwrap(),
         gender: Some(Sex::Female),
         ..Demographics::default()
+    }
+}
+
+pub fn patient() -> Patient {
+    Patient {
+        id: PatientId::generate(),
+        organization: OrganizationId::generate(),
+        external_id: "m-1".into(),
+        demographics: demographics(),
+        cohort: None,
+        subscription: None,
     }
 }
 

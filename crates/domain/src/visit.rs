@@ -21,6 +21,9 @@ pub struct Facility {
     pub oid: Option<String>,
     /// The report named it with the visit, and not only as its sender.
     pub is_the_visits: bool,
+    /// The facility that sent the report, if that is another.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sent_by: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -44,9 +44,11 @@ pub fn event(
         sequence: Some(
             previous.and_then(|previous| previous.sequence).map_or(1, |last| last.saturating_add(1)),
         ),
+        protected: false,
         training: false,
         reason_code: (trigger == Register).then(|| "CREATE_PRESENTED".into()),
         facility: Facility {
+            sent_by: None,
             code: HOSPITAL.into(),
             npi: Some("1999999984".into()),
             oid: None,

@@ -25,7 +25,8 @@ pub fn message_with_id(event: &Event, control_id: String) -> String {
     } else {
         segment("MRG", &[(1, repetitions(merged, identifier))])
     };
-    let mut text = [evn(event), pid(event), mrg, pv1(event)].concat();
+    let pd1 = if event.protected { segment("PD1", &[(12, "Y".into())]) } else { String::new() };
+    let mut text = [evn(event), pid(event), pd1, mrg, pv1(event)].concat();
     let more = [
         (3, news(&details.reason, |reason| components(&["", reason]))),
         (8, time(&details.expected_admit_at)),

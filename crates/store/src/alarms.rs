@@ -2,7 +2,6 @@
 
 use diesel::pg::Pg;
 use diesel::prelude::*;
-use diesel::sql_types;
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::alarm::Alarm;
@@ -66,9 +65,7 @@ pub async fn watched(connection: &mut Connection) -> Result<Vec<OrganizationId>>
 
 /// Until the transaction ends, nobody else raises or clears this organization's alarms.
 pub async fn take_turn(connection: &mut Connection, organization: OrganizationId) -> Result<()> {
-    let lock = diesel::sql_query("SELECT pg_advisory_xact_lock(hashtextextended('alarms ' || $1, 0))");
-    lock.bind::<sql_types::Uuid, _>(organization.0).execute(connection).await?;
-    Ok(())
+    crate::turns::take(connection, "alarms", &[organization]).await
 }
 
 /// Oldest first.

@@ -13,7 +13,7 @@ use wardbell_domain::code::Code;
 use wardbell_domain::ids::{MessageId, OrganizationId, PatientId, UserId, VisitId};
 use wardbell_domain::visits::Visit;
 
-use crate::paging::MOST_COUNTED;
+use crate::paging::counted;
 use crate::schema::audit_log;
 use crate::{Connection, Page, PageRequest, ROWS_AT_ONCE, Result};
 
@@ -31,6 +31,20 @@ wardbell_domain::coded! {
         ReadSubscription = "subscription.read",
         Unsubscribe = "subscription.end",
         ReadTransitions = "transitions.read",
+        ReadAlerts = "alert.list",
+        WithholdAlert = "alert.withhold",
+        ReadTimeline = "timeline.read",
+        ListPresent = "in_hospital.list",
+        ReadTasks = "task.read",
+        ChangeTask = "task.change",
+        ReadReport = "report.read",
+        OptOut = "opt_out.add",
+        ReadOptOuts = "opt_out.read",
+        LiftOptOut = "opt_out.lift",
+        RecordConsent = "consent.record",
+        ReadConsents = "consent.read",
+        RevokeConsent = "consent.revoke",
+        ReadDisclosures = "disclosure.list",
         ListMessages = "message.list",
         ReadMessage = "message.read",
         ReplayMessage = "message.replay",
@@ -96,7 +110,7 @@ impl From<MessageId> for Subject {
     }
 }
 
-/// One row for each subject. `actor` is none for the operator.
+/// One row for each subject. `actor` is none for the operator, and for the service itself.
 pub async fn record(
     connection: &mut Connection,
     organization: OrganizationId,
@@ -202,6 +216,6 @@ pub async fn list(
         .select(Entry::as_select())
         .load(connection)
         .await?;
-    let counted: Vec<i64> = matching().select(audit_log::id).limit(MOST_COUNTED).load(connection).await?;
-    Ok((request.page(items, |entry| entry.id), counted.len().try_into().unwrap_or(MOST_COUNTED)))
+    let total = counted(matching().select(audit_log::id)).get_result(connection).await?;
+    Ok((request.page(items, |entry| entry.id), total))
 }

@@ -11,6 +11,7 @@ use wardbell_domain::matching::MOST_PATIENTS_FOR_A_KEY;
 use wardbell_domain::patient::Patient;
 
 use crate::patients::PatientRow;
+use crate::statement::statement;
 use crate::{Connection, Result};
 
 #[derive(QueryableByName)]
@@ -57,7 +58,7 @@ pub async fn find(connection: &mut Connection, audience: Audience, wanted: Wante
     if wanted.keys.is_empty() && wanted.ids.is_empty() && wanted.external_ids.is_empty() {
         return Ok(candidates);
     }
-    let rows: Vec<CandidateRow> = diesel::sql_query(CANDIDATES)
+    let rows: Vec<CandidateRow> = statement(CANDIDATES)
         .bind::<sql_types::Uuid, _>(audience.owner.0)
         .bind::<Bool, _>(audience.network)
         .bind::<Array<BigInt>, _>(Vec::from_iter(wanted.keys))

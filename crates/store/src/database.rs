@@ -19,11 +19,13 @@ pub type Pooled = Object<Connection>;
 const PATIENCE: Duration = Duration::from_secs(5);
 
 /// An acknowledgement means a commit on disk, whatever the server's default is. A process that hangs in a
-/// transaction loses its claims. Our queries are short, so compiling them costs more than it saves.
+/// transaction loses its claims. Our queries are short, so compiling them costs more than it saves. Their plans are
+/// kept, and one that was made while a table was small must still do when it has grown.
 const SESSION: &str = "
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
     SET idle_in_transaction_session_timeout = '45s';
-    SET jit = off;";
+    SET jit = off;
+    SET enable_seqscan = off;";
 
 #[derive(Clone)]
 pub struct Database {

@@ -13,7 +13,7 @@ use wardbell_domain::destination::Destination;
 use wardbell_domain::ids::{CloudEventId, DestinationId};
 
 use crate::outbox::AT_ONCE;
-use crate::paging::MOST_COUNTED;
+use crate::paging::counted;
 use crate::schema::{deliveries, destinations};
 use crate::{Connection, Page, PageRequest, Result, alerts};
 
@@ -97,8 +97,7 @@ pub async fn count(
         status.as_ref().map_or(DeliveryStatus::ALL, std::slice::from_ref).iter().map(|status| status.code());
     let own = deliveries::table
         .filter(deliveries::destination_id.eq(destination.id.0).and(deliveries::status.eq_any(statuses)));
-    let counted: Vec<i64> = own.select(deliveries::position).limit(MOST_COUNTED).load(connection).await?;
-    Ok(counted.len().try_into().unwrap_or(MOST_COUNTED))
+    Ok(counted(own.select(deliveries::position)).get_result(connection).await?)
 }
 
 pub async fn of_alerts(connection: &mut Connection, alerts: &[alerts::Summary]) -> Result<Vec<Delivery>> {

@@ -149,15 +149,34 @@ pub async fn of_subscribers(
     Ok(by_owner)
 }
 
-/// Webhooks, registered or not, and kept from deletion until the transaction ends.
+/// The destination that is not listed and has the same kind and URL as `new`, or else `new` made into one. Nobody
+/// can reactivate it, so a new need of it does.
+pub async fn unlisted(connection: &mut Connection, new: Destination) -> Result<Destination> {
+    let known = with_url(connection, new.organization, new.kind, &new.url)
+        .await?
+        .into_iter()
+        .find(|one| !one.registered);
+    let Some(mut known) = known else {
+        let new = Destination { registered: false, ..new };
+        return create(connection, &new).await.map(|()| new);
+    };
+    if known.disabled.is_some() {
+        known.set_active(true);
+        update(connection, &known).await?;
+    }
+    Ok(known)
+}
+
+/// Registered or not, and kept from deletion until the transaction ends.
 pub async fn with_url(
     connection: &mut Connection,
     organization: OrganizationId,
+    kind: DestinationKind,
     url: &str,
 ) -> Result<Vec<Destination>> {
     let rows = destinations::table
         .filter(destinations::organization_id.eq(organization.0).and(destinations::url.eq(url)))
-        .filter(destinations::kind.eq(DestinationKind::Webhook.code()));
+        .filter(destinations::kind.eq(kind.code()));
     from_rows(
         rows.order(destinations::id)
             .select(DestinationRow::as_select())

@@ -1,7 +1,9 @@
 //! What messages meant. Events outlive the raw messages that they were read from.
 
 use diesel::prelude::*;
+use diesel::sql_types::Jsonb;
 use diesel_async::RunQueryDsl;
+use serde_json::{Value, json};
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
@@ -13,6 +15,7 @@ use wardbell_domain::visits::concerns_a_visit;
 use wardbell_domain::visits::merges::Merges;
 
 use crate::schema::events;
+use crate::statement::statement;
 use crate::{Connection, ROWS_AT_ONCE, Result};
 
 /// An event with its place in a message.
@@ -20,6 +23,9 @@ use crate::{Connection, ROWS_AT_ONCE, Result};
 pub struct Reported {
     pub message: MessageId,
     pub ordinal: i16,
+    pub source: SourceId,
+    /// The source's organization.
+    pub sender: OrganizationId,
     pub received_at: Moment,
     pub visit: VisitKey,
     pub event: Event,
@@ -32,12 +38,14 @@ impl Reported {
         received_at: Moment,
         events: Vec<Event>,
     ) -> impl Iterator<Item = Self> {
-        let owner = source.organization;
+        let (source, sender) = (source.id, source.organization);
         (0..).zip(events).map(move |(ordinal, event)| Self {
             message,
             ordinal,
+            source,
+            sender,
             received_at,
-            visit: VisitKey::of(owner, &event),
+            visit: VisitKey::of(sender, &event),
             event,
         })
     }
@@ -47,8 +55,6 @@ impl Reported {
 /// streams of the events that were replaced.
 pub async fn record(
     connection: &mut Connection,
-    organization: OrganizationId,
-    source: SourceId,
     reported: &[Reported],
     has_effects: impl Fn(&Event) -> bool,
 ) -> Result<Vec<VisitKey>> {
@@ -56,23 +62,19 @@ pub async fn record(
         .filter(events::message_id.eq_any(reported.iter().map(|one| one.message.0).collect::<Vec<_>>()));
     let replaced: Vec<Uuid> = diesel::delete(earlier).returning(events::visit_key).load(connection).await?;
     for chunk in reported.chunks(ROWS_AT_ONCE) {
-        let row = |Reported { message, ordinal, visit, event, .. }: &Reported| {
+        let row = |Reported { message, ordinal, source, sender, visit, event, .. }: &Reported| {
+            let organization = *sender;
             let merged = Merges::retired_by(organization, event)
                 .zip(Mrn::of(organization, event))
                 .filter(|_| has_effects(event));
-            Ok((
-                events::message_id.eq(message.0),
-                events::ordinal.eq(*ordinal),
-                events::organization_id.eq(organization.0),
-                events::source_id.eq(source.0),
-                events::visit_key.eq(visit.0),
-                events::in_a_visit.eq(has_effects(event) && concerns_a_visit(event)),
-                events::merged_mrns.eq(merged.map(|(retired, survivor)| vec![retired.key, survivor.key])),
-                events::body.eq(serde_json::to_value(event)?),
-            ))
+            json!({
+                "message_id": message, "ordinal": ordinal, "organization_id": organization, "source_id": source,
+                "visit_key": visit, "in_a_visit": has_effects(event) && concerns_a_visit(event),
+                "merged_mrns": merged.map(|(retired, survivor)| [retired.key, survivor.key]), "body": event,
+            })
         };
-        diesel::insert_into(events::table)
-            .values(chunk.iter().map(row).collect::<Result<Vec<_>>>()?)
+        statement("INSERT INTO events SELECT * FROM jsonb_populate_recordset(NULL::events, $1)")
+            .bind::<Jsonb, Value>(chunk.iter().map(row).collect())
             .execute(connection)
             .await?;
     }
@@ -84,7 +86,7 @@ pub async fn of_message(
     organization: OrganizationId,
     message: MessageId,
 ) -> Result<Vec<(VisitKey, Event)>> {
-    let rows: Vec<(Uuid, serde_json::Value)> = events::table
+    let rows: Vec<(Uuid, Value)> = events::table
         .filter(events::organization_id.eq(organization.0).and(events::message_id.eq(message.0)))
         .order(events::ordinal)
         .select((events::visit_key, events::body))

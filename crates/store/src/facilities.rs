@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 
 use diesel::prelude::*;
-use diesel::sql_types::{Nullable, Text};
+use diesel::sql_types::{self, Array, Jsonb, Nullable, Text, Timestamptz};
 use diesel::upsert::excluded;
 use diesel_async::RunQueryDsl;
+use serde_json::{Value, json};
 use uuid::Uuid;
 use wardbell_domain::beds::BedKey;
 use wardbell_domain::census::periods::USUAL_SHIFT_STARTS;
@@ -15,7 +16,8 @@ use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::visit::Place;
 use wardbell_domain::visits::Visit;
 
-use crate::schema::{beds, facilities, organizations, rooms, units};
+use crate::schema::{facilities, organizations, rooms, units};
+use crate::statement::statement;
 use crate::{Connection, Error, ROWS_AT_ONCE, Result};
 
 #[derive(Queryable, Selectable)]
@@ -29,6 +31,7 @@ struct FacilityRow {
     organizations_zone: String,
     shift_starts: Option<Vec<i16>>,
     registered: bool,
+    part_2: bool,
     recorded_until: Moment,
 }
 
@@ -48,6 +51,7 @@ impl TryFrom<FacilityRow> for Facility {
                 .map_err(|_| Error::Unreadable("an unknown time zone".into()))?,
             shift_starts: row.shift_starts.map_or(USUAL_SHIFT_STARTS.into(), hours),
             registered: row.registered,
+            part_2: row.part_2,
         })
     }
 }
@@ -87,6 +91,8 @@ pub struct Registration {
     pub name: String,
     pub time_zone: Option<String>,
     pub shift_starts: Option<Vec<i16>>,
+    /// None leaves it as it was.
+    pub part_2: Option<bool>,
 }
 
 pub async fn register(
@@ -97,12 +103,13 @@ pub async fn register(
     now: Moment,
 ) -> Result<()> {
     note(connection, organization, [code].into(), now).await?;
-    let Registration { name, time_zone, shift_starts } = given;
+    let Registration { name, time_zone, shift_starts, part_2 } = given;
     let settings = (
         facilities::name.eq(name),
         facilities::time_zone.eq(time_zone),
         facilities::shift_starts.eq(shift_starts),
         facilities::registered.eq(true),
+        part_2.map(|is| facilities::part_2.eq(is)),
     );
     diesel::update(facilities::table.find((organization.0, code))).set(settings).execute(connection).await?;
     Ok(())
@@ -115,20 +122,12 @@ pub async fn note(
     codes: BTreeSet<&str>,
     now: Moment,
 ) -> Result<()> {
-    let row = |code| {
-        (
-            facilities::organization_id.eq(organization.0),
-            facilities::code.eq(code),
-            facilities::recorded_until.eq(now),
-        )
-    };
-    for chunk in codes.into_iter().map(row).collect::<Vec<_>>().chunks(ROWS_AT_ONCE) {
-        diesel::insert_into(facilities::table)
-            .values(chunk)
-            .on_conflict_do_nothing()
-            .execute(connection)
-            .await?;
-    }
+    statement("INSERT INTO facilities (organization_id, code, recorded_until) SELECT $1, unnest($2), $3 ON CONFLICT DO NOTHING")
+        .bind::<sql_types::Uuid, _>(organization.0)
+        .bind::<Array<Text>, _>(Vec::from_iter(codes))
+        .bind::<Timestamptz, _>(now)
+        .execute(connection)
+        .await?;
     Ok(())
 }
 
@@ -145,6 +144,19 @@ pub(crate) async fn note_places(
     add_places(connection, organization, places.collect()).await
 }
 
+const ADD_PLACES: &str = "
+    WITH places AS (SELECT * FROM jsonb_to_recordset($2) AS p (facility text, unit text, room text, bed text, key uuid)),
+    units AS (
+        INSERT INTO units (organization_id, facility, code)
+        SELECT DISTINCT $1, facility, unit FROM places WHERE unit IS NOT NULL ON CONFLICT DO NOTHING
+    ), rooms AS (
+        INSERT INTO rooms (organization_id, facility, code)
+        SELECT DISTINCT $1, facility, room FROM places WHERE room IS NOT NULL ON CONFLICT DO NOTHING
+    )
+    INSERT INTO beds (organization_id, facility, unit, room, code, key)
+    SELECT $1, facility, coalesce(unit, ''), coalesce(room, ''), coalesce(bed, ''), key FROM places WHERE key IS NOT NULL
+    ON CONFLICT DO NOTHING";
+
 /// Makes the units, rooms and beds that are not known yet, each in its facility.
 pub async fn add_places(
     connection: &mut Connection,
@@ -153,49 +165,13 @@ pub async fn add_places(
 ) -> Result<()> {
     let places = Vec::from_iter(places);
     for chunk in places.chunks(ROWS_AT_ONCE) {
-        let (mut unit_rows, mut room_rows, mut bed_rows) = (Vec::new(), Vec::new(), Vec::new());
-        for (facility, place @ Place { unit, room, bed }) in chunk {
-            unit_rows.extend(unit.as_ref().map(|code| {
-                (
-                    units::organization_id.eq(organization.0),
-                    units::facility.eq(*facility),
-                    units::code.eq(code),
-                )
-            }));
-            room_rows.extend(room.as_ref().map(|code| {
-                (
-                    rooms::organization_id.eq(organization.0),
-                    rooms::facility.eq(*facility),
-                    rooms::code.eq(code),
-                )
-            }));
-            let within = (
-                beds::unit.eq(unit.as_deref().unwrap_or_default()),
-                beds::room.eq(room.as_deref().unwrap_or_default()),
-            );
-            bed_rows.extend(BedKey::of(organization, facility, place).map(|key| {
-                (
-                    beds::organization_id.eq(organization.0),
-                    beds::facility.eq(*facility),
-                    within,
-                    beds::code.eq(bed.as_deref().unwrap_or_default()),
-                    beds::key.eq(key.0),
-                )
-            }));
-        }
-        diesel::insert_into(units::table)
-            .values(unit_rows)
-            .on_conflict_do_nothing()
-            .execute(connection)
-            .await?;
-        diesel::insert_into(rooms::table)
-            .values(room_rows)
-            .on_conflict_do_nothing()
-            .execute(connection)
-            .await?;
-        diesel::insert_into(beds::table)
-            .values(bed_rows)
-            .on_conflict_do_nothing()
+        let row = |(facility, place): &(&str, &Place)| {
+            let key = BedKey::of(organization, facility, place).map(|key| key.0);
+            json!({"facility": facility, "unit": place.unit, "room": place.room, "bed": place.bed, "key": key})
+        };
+        statement(ADD_PLACES)
+            .bind::<sql_types::Uuid, _>(organization.0)
+            .bind::<Jsonb, Value>(chunk.iter().map(row).collect())
             .execute(connection)
             .await?;
     }

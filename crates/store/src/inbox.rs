@@ -11,6 +11,7 @@ use wardbell_domain::source::Source;
 use crate::messages::NewMessage;
 use crate::schema::{inbox, messages, sources};
 use crate::sources::SourceRow;
+use crate::statement::statement;
 use crate::{Connection, Result};
 
 #[derive(QueryableByName)]
@@ -51,7 +52,7 @@ pub async fn add(connection: &mut Connection, batch: &[&(NewMessage, [u8; 16])])
         batch.iter().map(|(message, _)| value(message)).collect()
     }
     let digests: Vec<_> = batch.iter().map(|(_, fingerprint)| Uuid::from_bytes(*fingerprint)).collect();
-    let open: Vec<Found> = diesel::sql_query(ADD)
+    let open: Vec<Found> = statement(ADD)
         .bind::<Array<sql_types::Uuid>, _>(digests)
         .bind::<Array<sql_types::Uuid>, _>(column(batch, |message| message.id.0))
         .bind::<Array<sql_types::Uuid>, _>(column(batch, |message| message.organization.0))
@@ -80,7 +81,7 @@ const WAITING_SOURCES: &str = "
     SELECT source_id FROM waiting WHERE source_id IS NOT NULL";
 
 pub async fn waiting_sources(connection: &mut Connection) -> Result<Vec<SourceId>> {
-    let found: Vec<Found> = diesel::sql_query(WAITING_SOURCES).load(connection).await?;
+    let found: Vec<Found> = statement(WAITING_SOURCES).load(connection).await?;
     Ok(found.into_iter().map(|found| found.source_id.into()).collect())
 }
 
@@ -111,9 +112,8 @@ const OLDEST: &str = "
 
 /// In arrival order: at most `limit`, and fewer if they are large.
 pub async fn oldest(connection: &mut Connection, claimed: &Source, limit: u16) -> Result<Vec<Waiting>> {
-    let query = diesel::sql_query(OLDEST)
-        .bind::<sql_types::Uuid, _>(claimed.id.0)
-        .bind::<BigInt, _>(i64::from(limit));
+    let query =
+        statement(OLDEST).bind::<sql_types::Uuid, _>(claimed.id.0).bind::<BigInt, _>(i64::from(limit));
     Ok(query.load(connection).await?)
 }
 

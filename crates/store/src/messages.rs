@@ -11,7 +11,7 @@ use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::{MessageId, OrganizationId, SourceId};
 
-use crate::paging::MOST_COUNTED;
+use crate::paging::counted;
 use crate::schema::{inbox, messages};
 use crate::{Connection, Error, Page, PageRequest, Result};
 
@@ -188,11 +188,10 @@ pub async fn list(
     }
     let newest_first = query.order((messages::received_at.desc(), messages::arrival.desc()));
     let items = newest_first.limit(request.rows()).select(Summary::as_select()).load(connection).await?;
-    let counted: Vec<i64> =
-        filter.apply(organization).select(messages::arrival).limit(MOST_COUNTED).load(connection).await?;
+    let total = counted(filter.apply(organization).select(messages::arrival)).get_result(connection).await?;
     let page =
         request.page(items, |message| Cursor { received_at: message.received_at, arrival: message.arrival });
-    Ok((page, counted.len().try_into().unwrap_or(MOST_COUNTED)))
+    Ok((page, total))
 }
 
 pub async fn find(

@@ -1,5 +1,8 @@
 //! Organizations. Only the operator reads across them.
 
+use std::collections::{HashMap, HashSet};
+
+use chrono_tz::Tz;
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
@@ -102,4 +105,15 @@ pub async fn list(
 /// Signs what a sandbox trigger sends to a URL that is not registered.
 pub async fn sandbox_signature_key(connection: &mut Connection, id: OrganizationId) -> Result<String> {
     Ok(organizations::table.find(id.0).select(organizations::sandbox_signature_key).first(connection).await?)
+}
+
+pub(crate) async fn time_zones(
+    connection: &mut Connection,
+    wanted: HashSet<OrganizationId>,
+) -> Result<HashMap<OrganizationId, Tz>> {
+    let found =
+        organizations::table.filter(organizations::id.eq_any(Vec::from_iter(wanted.iter().map(|id| id.0))));
+    let rows: Vec<(Uuid, String)> =
+        found.select((organizations::id, organizations::time_zone)).load(connection).await?;
+    Ok(rows.into_iter().map(|(id, zone)| (id.into(), zone.parse().unwrap_or(Tz::UTC))).collect())
 }

@@ -6,92 +6,40 @@ use std::time::Duration;
 use diesel::prelude::*;
 use diesel::sql_types::{self, Array, Double, Integer, Jsonb, Nullable, Text, Timestamptz};
 use diesel_async::RunQueryDsl;
+use serde_json::{Value, json};
 use uuid::Uuid;
-use wardbell_domain::alarm::Alarm;
 use wardbell_domain::clock::Moment;
-use wardbell_domain::cloud_event::{Alert, CloudEvent};
 use wardbell_domain::code::Code;
-use wardbell_domain::delivery::{Attempt, DeliveryStatus, NewDelivery, Progress, fan_out};
-use wardbell_domain::destination::{Destination, DestinationKind};
-use wardbell_domain::ids::{CloudEventId, DestinationId};
+use wardbell_domain::delivery::{Attempt, DeliveryStatus, NewDelivery, Progress};
+use wardbell_domain::destination::Destination;
+use wardbell_domain::ids::{AlertId, CloudEventId, DestinationId};
 use wardbell_domain::organization::Mode;
 
 use crate::destinations::DestinationRow;
 use crate::schema::{deliveries, delivery_leases, destinations, organizations};
+use crate::statement::{json_time, statement};
 use crate::{Connection, ROWS_AT_ONCE, Result};
 
 /// When a first attempt is due. Being the same for all, it leaves their order to their position.
 pub(crate) const AT_ONCE: Moment = Moment::UNIX_EPOCH;
 
-pub async fn enqueue(connection: &mut Connection, new: &[NewDelivery]) -> Result<()> {
-    for chunk in new.chunks(ROWS_AT_ONCE) {
-        let mut rows = Vec::with_capacity(chunk.len());
-        for delivery in chunk {
-            rows.push((
-                deliveries::destination_id.eq(delivery.destination.0),
-                deliveries::event_id.eq(delivery.cloud_event.id.0),
-                deliveries::alert_id.eq(delivery.alert.map(|alert| alert.0)),
-                deliveries::subject_id.eq(delivery.subject),
-                deliveries::body.eq(&delivery.cloud_event.body),
-                deliveries::status.eq(delivery.status.code()),
-                deliveries::due_at.eq((delivery.status == DeliveryStatus::Pending).then_some(AT_ONCE)),
-                deliveries::created_at.eq(delivery.created_at),
-            ));
-        }
-        diesel::insert_into(deliveries::table).values(rows).execute(connection).await?;
-    }
-    Ok(())
-}
-
-/// Queues each alert for all of its organization's registered destinations. Returns how many deliveries that made.
-pub async fn enqueue_for_subscribers(connection: &mut Connection, alerts: &[Alert<'_>]) -> Result<usize> {
-    if alerts.is_empty() {
-        return Ok(0);
-    }
-    let subscribers: Vec<_> = alerts.iter().map(|alert| alert.patient.organization).collect();
-    let destinations = crate::destinations::of_subscribers(connection, &subscribers).await?;
-    let mut deliveries = Vec::new();
-    for alert in alerts {
-        let own = destinations.get(&alert.patient.organization).into_iter().flatten();
-        deliveries.extend(fan_out(
-            alert,
-            own.filter_map(|destination| Some((destination, destination.receives()?))),
-        )?);
-    }
-    enqueue(connection, &deliveries).await?;
-    Ok(deliveries.len())
-}
-
-/// Queues the news of an alarm for the destinations that ask for it. Returns how many deliveries that made.
-pub async fn enqueue_alarm(
-    connection: &mut Connection,
-    alarm: &Alarm,
-    news: CloudEvent,
-    now: Moment,
-) -> Result<usize> {
-    let mut asking = crate::destinations::of_subscribers(connection, &[alarm.organization])
-        .await?
-        .remove(&alarm.organization)
-        .unwrap_or_default();
-    asking.retain(|destination| destination.options.alarms);
-    // A trigger that PagerDuty got only after the resolve would open an incident that nothing closes.
-    let pagers = asking.iter().filter(|one| one.kind == DestinationKind::PagerDuty).map(|one| one.id.0);
-    let unsent = deliveries::status.eq_any([DeliveryStatus::Pending.code(), DeliveryStatus::Failed.code()]);
-    let overtaken = deliveries::destination_id
-        .eq_any(pagers.collect::<Vec<_>>())
-        .and(unsent)
-        .and(deliveries::subject_id.eq(alarm.id.0));
-    diesel::delete(deliveries::table.filter(overtaken)).execute(connection).await?;
-    let delivery = |destination: &Destination| NewDelivery {
-        destination: destination.id,
-        alert: None,
-        subject: alarm.id.0,
-        cloud_event: news.clone(),
-        status: destination.first_status(),
-        created_at: now,
+/// Returns how many there were.
+pub async fn enqueue(connection: &mut Connection, new: &[NewDelivery]) -> Result<usize> {
+    const ENQUEUE: &str = "
+        INSERT INTO deliveries (destination_id, event_id, alert_id, subject_id, body, status, due_at, created_at)
+        SELECT destination_id, event_id, alert_id, subject_id, body, status, due_at, created_at
+        FROM jsonb_populate_recordset(NULL::deliveries, $1)";
+    let row = |delivery: &NewDelivery| {
+        json!({
+            "destination_id": delivery.destination, "event_id": delivery.cloud_event.id, "alert_id": delivery.alert,
+            "subject_id": delivery.subject, "body": delivery.cloud_event.body, "status": delivery.status,
+            "due_at": (delivery.status == DeliveryStatus::Pending).then_some(AT_ONCE), "created_at": json_time(delivery.created_at),
+        })
     };
-    enqueue(connection, &asking.iter().map(delivery).collect::<Vec<_>>()).await?;
-    Ok(asking.len())
+    for chunk in new.chunks(ROWS_AT_ONCE) {
+        statement(ENQUEUE).bind::<Jsonb, Value>(chunk.iter().map(row).collect()).execute(connection).await?;
+    }
+    Ok(new.len())
 }
 
 /// One process's claims on destinations. They go by the database's clock, which all processes share.
@@ -137,7 +85,7 @@ impl Leases {
         held: &[DestinationId],
         due_by: Option<Moment>,
     ) -> Result<Vec<DestinationId>> {
-        let leased: Vec<Leased> = diesel::sql_query(LEASE)
+        let leased: Vec<Leased> = statement(LEASE)
             .bind::<sql_types::Uuid, _>(self.holder)
             .bind::<Double, _>(self.term.as_secs_f64())
             .bind::<Nullable<Timestamptz>, _>(due_by)
@@ -177,6 +125,7 @@ pub async fn destination(
 pub struct Due {
     #[diesel(deserialize_as = Uuid)]
     pub event_id: CloudEventId,
+    alert_id: Option<i64>,
     pub subject_id: Uuid,
     pub body: String,
     #[diesel(deserialize_as = String)]
@@ -187,6 +136,10 @@ pub struct Due {
 }
 
 impl Due {
+    pub fn alert(&self) -> Option<AlertId> {
+        self.alert_id.map(AlertId)
+    }
+
     pub fn progress(&self) -> Progress {
         Progress { status: self.status, tries: self.tries, due_at: self.due_at }
     }
@@ -237,7 +190,7 @@ pub async fn record(
     }
     let attempts: Vec<_> =
         attempted.iter().map(|a| serde_json::to_value(&a.attempt)).collect::<Result<_, _>>()?;
-    diesel::sql_query(RECORD)
+    statement(RECORD)
         .bind::<sql_types::Uuid, _>(leased.0)
         .bind::<Array<sql_types::Uuid>, _>(column(attempted, |a| a.event_id.0))
         .bind::<Array<Nullable<Timestamptz>>, _>(column(attempted, |a| a.before.due_at))

@@ -1,5 +1,16 @@
 //! Reading a long list a page at a time.
 
+use std::fmt;
+use std::str::FromStr;
+
+use diesel::dsl::sql;
+use diesel::pg::Pg;
+use diesel::query_builder::{AstPass, Query, QueryFragment, QueryId};
+use diesel::query_dsl::RunQueryDslSupport;
+use diesel::sql_types::{self, BigInt, Bool};
+use diesel::{BoxableExpression, QueryResult};
+use uuid::Uuid;
+
 /// A list's `total` stops counting here.
 pub const MOST_COUNTED: i64 = 10_000;
 
@@ -28,3 +39,60 @@ impl<Cursor> PageRequest<Cursor> {
         Page { next: items.last().filter(|_| has_more).map(cursor), items }
     }
 }
+
+/// The cursor of a table that is listed by its `place` and then its `id`.
+#[derive(Clone, Copy, Debug)]
+pub struct Position(pub(crate) i64, pub(crate) Uuid);
+
+impl Position {
+    pub(crate) fn follows<Table: 'static>(
+        after: Option<Self>,
+    ) -> Box<dyn BoxableExpression<Table, Pg, SqlType = Bool>> {
+        let Self(place, id) = after.unwrap_or(Self(i64::MIN, Uuid::nil()));
+        Box::new(
+            sql::<Bool>("(place, id) > (")
+                .bind::<BigInt, _>(place)
+                .sql(", ")
+                .bind::<sql_types::Uuid, _>(id)
+                .sql(")"),
+        )
+    }
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}_{}", self.0, self.1.simple())
+    }
+}
+
+impl FromStr for Position {
+    type Err = ();
+
+    fn from_str(text: &str) -> Result<Self, ()> {
+        let (place, id) = text.split_once('_').ok_or(())?;
+        place.parse().ok().zip(id.parse().ok()).map(|(place, id)| Self(place, id)).ok_or(())
+    }
+}
+
+#[derive(QueryId)]
+pub(crate) struct Counted<Rows>(Rows);
+
+/// The number of a query's rows, up to [`MOST_COUNTED`].
+pub(crate) fn counted<Rows>(rows: Rows) -> Counted<Rows> {
+    Counted(rows)
+}
+
+impl<Rows: QueryFragment<Pg>> QueryFragment<Pg> for Counted<Rows> {
+    fn walk_ast<'b>(&'b self, mut out: AstPass<'_, 'b, Pg>) -> QueryResult<()> {
+        out.push_sql("SELECT count(*) FROM (");
+        self.0.walk_ast(out.reborrow())?;
+        out.push_sql(&format!(" LIMIT {MOST_COUNTED}) AS counted"));
+        Ok(())
+    }
+}
+
+impl<Rows> Query for Counted<Rows> {
+    type SqlType = BigInt;
+}
+
+impl<Rows> RunQueryDslSupport for Counted<Rows> {}

@@ -148,9 +148,7 @@ pub(crate) async fn take_turn_to_add(
     connection: &mut Connection,
     organization: OrganizationId,
 ) -> Result<()> {
-    let lock = diesel::sql_query("SELECT pg_advisory_xact_lock(hashtextextended('patients ' || $1, 0))");
-    lock.bind::<sql_types::Uuid, _>(organization.0).execute(connection).await?;
-    Ok(())
+    crate::turns::take(connection, "patients", &[organization]).await
 }
 
 pub(crate) async fn add_to_count(
@@ -219,6 +217,10 @@ pub async fn find_by_our_id(
         .filter(patients::organization_id.eq(organization.0))
         .select(PatientRow::as_select());
     row.first(connection).await.optional()?.map(Patient::try_from).transpose()
+}
+
+pub async fn find_for_the_operator(connection: &mut Connection, id: PatientId) -> Result<Option<Patient>> {
+    Ok(from_rows(patients::table.find(id.0).select(PatientRow::as_select()).load(connection).await?)?.pop())
 }
 
 /// Reads the patient afresh, and holds off changes to them until the transaction ends.

@@ -11,7 +11,7 @@ use wardbell_domain::patient::Patient;
 use wardbell_domain::source::Source;
 
 use crate::events::Reported;
-use crate::paging::MOST_COUNTED;
+use crate::paging::counted;
 use crate::patients::PatientRow;
 use crate::schema::{events, matches, patients};
 use crate::{Connection, Error, Page, PageRequest, Result};
@@ -43,8 +43,6 @@ impl Reviewer {
 
 pub struct Review {
     pub id: ReviewId,
-    /// The organization of the source.
-    pub sender: OrganizationId,
     pub reported: Reported,
     pub patient: Patient,
     pub score: f64,
@@ -62,6 +60,8 @@ struct ReviewRow {
     evidence: serde_json::Value,
     #[diesel(select_expression = events::organization_id)]
     sender: Uuid,
+    #[diesel(select_expression = events::source_id)]
+    source: Uuid,
     #[diesel(select_expression = events::visit_key)]
     visit_key: Uuid,
     #[diesel(select_expression = events::body)]
@@ -78,8 +78,15 @@ impl TryFrom<ReviewRow> for Review {
             (row.message_id.into(), row.visit_key.into(), serde_json::from_value(row.event)?);
         Ok(Self {
             id: row.id.into(),
-            sender: row.sender.into(),
-            reported: Reported { message, ordinal: row.ordinal, received_at: row.received_at, visit, event },
+            reported: Reported {
+                message,
+                ordinal: row.ordinal,
+                source: row.source.into(),
+                sender: row.sender.into(),
+                received_at: row.received_at,
+                visit,
+                event,
+            },
             patient: row.patient.try_into()?,
             score: row.score,
             evidence: serde_json::from_value(row.evidence)?,
@@ -112,9 +119,9 @@ pub async fn list(
         .load(connection)
         .await?;
     let waiting = matches::table.filter(matches::reviewer_id.eq(reviewer.id()));
-    let counted: Vec<i16> = waiting.select(matches::ordinal).limit(MOST_COUNTED).load(connection).await?;
+    let total = counted(waiting.select(matches::ordinal)).get_result(connection).await?;
     let items = rows.into_iter().map(Review::try_from).collect::<Result<_>>()?;
-    Ok((request.page(items, |review| review.id), counted.len().try_into().unwrap_or(MOST_COUNTED)))
+    Ok((request.page(items, |review| review.id), total))
 }
 
 pub async fn find(connection: &mut Connection, reviewer: Reviewer, id: ReviewId) -> Result<Option<Review>> {

@@ -8,7 +8,7 @@ use diesel_async::RunQueryDsl;
 use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::room_roster::{Record, RoomRoster};
 
-use crate::paging::MOST_COUNTED;
+use crate::paging::counted;
 use crate::schema::{facilities, room_roster, rooms};
 use crate::{Connection, Page, PageRequest, ROWS_AT_ONCE, Result};
 
@@ -95,6 +95,6 @@ pub async fn list(
         .order(room_roster::mrn)
         .limit(request.rows());
     let items = from_rows(later.select((room_roster::mrn, room_roster::record)).load(connection).await?)?;
-    let counted: Vec<String> = own.select(room_roster::mrn).limit(MOST_COUNTED).load(connection).await?;
-    Ok((request.page(items, |(mrn, _)| mrn.clone()), counted.len().try_into().unwrap_or(MOST_COUNTED)))
+    let total = counted(own.select(room_roster::mrn)).get_result(connection).await?;
+    Ok((request.page(items, |(mrn, _)| mrn.clone()), total))
 }

@@ -207,11 +207,20 @@ diesel::table! {
         message_id -> Uuid,
         ordinal -> Int2,
         trigger -> Text,
-        visit_key -> Uuid,
-        transition -> Nullable<Text>,
-        transition_sequence -> Nullable<Int4>,
+        is_routine -> Bool,
+        assessment -> Jsonb,
         received_at -> Timestamptz,
         created_at -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    echoes (message_id, ordinal, patient_id) {
+        message_id -> Uuid,
+        ordinal -> Int2,
+        patient_id -> Uuid,
+        alert_id -> Int8,
+        body -> Jsonb,
     }
 }
 
@@ -291,6 +300,7 @@ diesel::table! {
         time_zone -> Nullable<Text>,
         shift_starts -> Nullable<Array<Int2>>,
         registered -> Bool,
+        part_2 -> Bool,
         recorded_until -> Timestamptz,
     }
 }
@@ -461,12 +471,81 @@ diesel::table! {
     }
 }
 
+diesel::table! {
+    stays (patient_id, id) {
+        patient_id -> Uuid,
+        id -> Uuid,
+        organization_id -> Uuid,
+        place -> Int8,
+        emergency_at -> Nullable<Timestamptz>,
+        discharged_at -> Nullable<Timestamptz>,
+        present_until -> Nullable<Timestamptz>,
+        body -> Jsonb,
+    }
+}
+
+diesel::table! {
+    tasks (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        patient_id -> Uuid,
+        visit_id -> Uuid,
+        status -> Text,
+        place -> Int8,
+        assignee_id -> Nullable<Uuid>,
+        discharged_at -> Timestamptz,
+        body -> Jsonb,
+    }
+}
+
+diesel::table! {
+    digests (destination_id) {
+        destination_id -> Uuid,
+        last_alert_id -> Int8,
+        last_day -> Date,
+    }
+}
+
+diesel::table! {
+    own_opt_outs (organization_id, external_id) {
+        organization_id -> Uuid,
+        external_id -> Text,
+        created_at -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    opt_outs (id) {
+        id -> Uuid,
+        birth_date -> Date,
+        body -> Jsonb,
+    }
+}
+
+diesel::table! {
+    consents (id) {
+        id -> Uuid,
+        sender_id -> Uuid,
+        mrn -> Text,
+        body -> Jsonb,
+    }
+}
+
+diesel::table! {
+    disclosures (id) {
+        id -> Int8,
+        person_keys -> Array<Int8>,
+        body -> Jsonb,
+    }
+}
+
 diesel::allow_tables_to_appear_in_same_query!(
     alerts,
     clients,
     deliveries,
     delivery_leases,
     destinations,
+    digests,
     events,
     facilities,
     inbox,

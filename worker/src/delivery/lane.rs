@@ -6,21 +6,21 @@ use std::sync::Arc;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
-use wardbell_domain::alarm;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::delivery::Reply;
 use wardbell_domain::destination::{Destination, DestinationKind};
 use wardbell_domain::ids::DestinationId;
 use wardbell_domain::organization::Mode;
-use wardbell_domain::signing::Signatures;
 use wardbell_store::outbox::{self, Attempted, Due};
-use wardbell_store::{Connection, Error, Result, Transactional, destinations, signing_keys};
+use wardbell_store::{Connection, Error, Result, Transactional, alerts, destinations, fan_out, signing_keys};
 
 use super::Context;
-use super::webhook::Content;
+use super::parcel::Parcel;
 use crate::shifts::POLL;
 
 const PATIENTS_AT_ONCE: usize = 16;
+/// Each is a connection, and SMTP servers allow a client few.
+const LETTERS_AT_ONCE: usize = 2;
 /// How far down the queue to look for patients who have no attempt out.
 const LOOKAHEAD: u16 = 64;
 
@@ -35,6 +35,10 @@ struct Finished {
     delivery: Due,
     sent_at: Moment,
     reply: Reply,
+}
+
+fn at_once(destination: &Destination) -> usize {
+    if destination.kind == DestinationKind::Email { LETTERS_AT_ONCE } else { PATIENTS_AT_ONCE }
 }
 
 impl Lane {
@@ -55,14 +59,14 @@ impl Lane {
             let destination =
                 self.record(&mut connection, destination, std::mem::take(&mut finished)).await?;
             if destination.disabled.is_none() && !stop.is_cancelled() {
-                self.start_attempts(&mut connection, destination, mode).await?;
+                self.start_attempts(&mut connection, &destination, mode).await?;
             }
             drop(connection);
             if self.in_flight.is_empty() {
                 return Ok(());
             }
 
-            let has_room = self.in_flight.len() < PATIENTS_AT_ONCE;
+            let has_room = self.in_flight.len() < at_once(&destination);
             tokio::select! {
                 Some(attempt) = self.in_flight.join_next() => finished.extend(attempt),
                 Ok(()) = wakeups.changed(), if has_room => {}
@@ -75,31 +79,37 @@ impl Lane {
     async fn start_attempts(
         &mut self,
         connection: &mut Connection,
-        destination: Destination,
+        destination: &Destination,
         mode: Mode,
     ) -> Result<()> {
         let now = self.context.clock.now();
         let mut due = outbox::due(connection, self.destination, now, LOOKAHEAD).await?;
-        due.retain(|delivery| self.busy.len() < PATIENTS_AT_ONCE && self.busy.insert(delivery.subject_id));
+        due.retain(|delivery| {
+            self.busy.len() < at_once(destination) && self.busy.insert(delivery.subject_id)
+        });
         if due.is_empty() {
             return Ok(());
         }
-        let keys = signing_keys::for_signing(connection, &destination, now).await?;
+        let keys = signing_keys::for_signing(connection, destination, now).await?;
+        // A retry or a resend may come days later, when the patient has opted out or a consent has ended.
+        let allowed = alerts::read(
+            connection,
+            destination.organization,
+            Vec::from_iter(due.iter().filter_map(Due::alert)),
+            now,
+        )
+        .await?;
         for delivery in due {
-            let content = match destination.kind {
-                DestinationKind::Webhook => {
-                    let signatures =
-                        Signatures::new(&keys, delivery.event_id.to_string(), now, delivery.body.as_bytes());
-                    Content::CloudEvent(delivery.body.clone(), signatures)
-                }
-                DestinationKind::PagerDuty => Content::Json(alarm::for_pagerduty(
-                    &delivery.body,
-                    destination.options.routing_key.as_deref().unwrap_or_default(),
-                )),
-            };
-            let (context, url) = (self.context.clone(), destination.url.clone());
+            let parcel = delivery
+                .alert()
+                .is_none_or(|alert| allowed.contains_key(&alert))
+                .then(|| Parcel::of(&delivery, destination, &keys, now));
+            let (context, address) = (self.context.clone(), destination.url.clone());
             self.in_flight.spawn(async move {
-                let reply = context.webhooks.post(&url, mode, content, now).await;
+                let reply = match parcel {
+                    Some(parcel) => parcel.send(&context, address, mode, now).await,
+                    None => Reply::Withheld,
+                };
                 Finished { delivery, sent_at: now, reply }
             });
         }
@@ -136,9 +146,12 @@ impl Lane {
         }
         let change = async |connection: &mut Connection| {
             let Some(current) = destinations::hold(connection, &before).await? else { return Ok(None) };
-            let after = judged(current);
+            let (was_active, after) = (current.disabled.is_none(), judged(current));
             outbox::record(connection, after.id, &attempts).await?;
             destinations::update(connection, &after).await?;
+            if was_active && after.disabled.is_some() && after.registered && self.context.mailer.is_some() {
+                fan_out::disabling(connection, &after, now).await?;
+            }
             Ok::<_, Error>(Some(after))
         };
         let Some(after) = connection.transaction(change).await? else { return Ok(before) };

@@ -1,6 +1,8 @@
 //! Delivery. Each destination with work gets a lane of its own, so a slow or dead one delays nobody else.
 
+pub mod email;
 mod lane;
+mod parcel;
 mod webhook;
 
 use std::collections::HashSet;
@@ -16,18 +18,19 @@ use wardbell_store::outbox::Leases;
 use wardbell_store::{Database, Result};
 
 use crate::shifts::{Shifts, pause_after};
+use email::Mailer;
 use lane::Lane;
 use webhook::Webhooks;
 
 /// How long a dead process keeps others from its destinations. A live one renews at every poll.
 const LEASE_TERM: Duration = Duration::from_secs(10);
 
-#[derive(Clone, Debug)]
 pub struct DeliverySettings {
     pub retries: RetryPolicy,
     pub guard: AddressGuard,
     pub timeout: Duration,
     pub most_reply_bytes: usize,
+    pub mailer: Option<Mailer>,
 }
 
 /// What every lane uses.
@@ -36,6 +39,8 @@ struct Context {
     clock: SharedClock,
     retries: RetryPolicy,
     webhooks: Webhooks,
+    mailer: Option<Mailer>,
+    timeout: Duration,
 }
 
 pub struct Dispatcher {
@@ -50,7 +55,8 @@ impl Dispatcher {
         settings: DeliverySettings,
     ) -> Result<Self, reqwest::Error> {
         let webhooks = Webhooks::new(&settings)?;
-        let context = Arc::new(Context { database, clock, retries: settings.retries, webhooks });
+        let DeliverySettings { retries, mailer, timeout, .. } = settings;
+        let context = Arc::new(Context { database, clock, retries, webhooks, mailer, timeout });
         Ok(Self { context, leases: Leases::new(LEASE_TERM) })
     }
 

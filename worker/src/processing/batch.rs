@@ -9,7 +9,7 @@ use wardbell_domain::organization::{Mode, Organization};
 use wardbell_domain::room_roster::mrns;
 use wardbell_domain::source::{Source, SourceKind};
 use wardbell_store::events::{self, Reported};
-use wardbell_store::{Connection, Result, Transactional, alerts, outbox, room_roster, visits};
+use wardbell_store::{Connection, Result, Transactional, alerts, fan_out, room_roster, visits};
 
 use super::matching::Matcher;
 use super::notices;
@@ -69,10 +69,7 @@ impl Batch<'_> {
                 Err(reason) => rejections.push((message.id, reason.clone())),
             }
         }
-        let replaced = events::record(connection, self.owner.id, self.source.id, &reported, |event| {
-            self.has_effects(event)
-        })
-        .await?;
+        let replaced = events::record(connection, &reported, |event| self.has_effects(event)).await?;
         let by_arrival: Vec<_> =
             reported.iter().filter(|reported| self.has_effects(&reported.event)).collect();
         let mut for_alerts = by_arrival.clone();
@@ -82,9 +79,7 @@ impl Batch<'_> {
 
         let (matcher, links) = Matcher::load(connection, &for_alerts, self.source, self.owner).await?;
         let matched = matcher.subscribers(connection, links).await?;
-        let alerts = alerts::raise(connection, &matched, self.now).await?;
-        let deliveries = outbox::enqueue_for_subscribers(connection, &alerts).await?;
-        // Last, because here the organization's other sources must wait their turn.
+        // Late, because from here on the organization's other sources must wait their turn.
         visits::fold_in(connection, self.owner.id, &by_arrival, replaced, self.now).await?;
         let counts = |notice: &&Notice| !(notice.training && self.owner.mode == Mode::Production);
         let notices =
@@ -93,7 +88,9 @@ impl Batch<'_> {
         if self.source.settings.room_roster {
             rejections.extend(self.keep_room_roster(connection, &by_arrival).await?);
         }
-        Ok(Outcome { rejections, deliveries })
+        // Last, because now every source that has an alert for these subscribers waits.
+        let alerts = alerts::raise(connection, &matched, self.now).await?;
+        Ok(Outcome { rejections, deliveries: fan_out::alerts(connection, &alerts).await? })
     }
 
     /// A sample went to the one callback that its trigger named, and a replay must not send it to the others.

@@ -42,8 +42,10 @@ pub async fn read(
         }
         for event in events.iter_mut().flatten() {
             let (mrn, code) = (Mrn::of(owner.id, event), &mut event.facility.code);
-            if let Some(mapped) = source.settings.facility_codes.get(code) {
-                code.clone_from(mapped);
+            for code in event.facility.sent_by.iter_mut().chain([&mut *code]) {
+                if let Some(mapped) = source.settings.facility_codes.get(code) {
+                    code.clone_from(mapped);
+                }
             }
             // JSON has no header to fall back on, and a discharge need not name its facility.
             if let Some(mrn) = mrn.filter(|_| message.kind == json_adt::KIND) {

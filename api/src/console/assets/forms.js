@@ -30,20 +30,37 @@ function controls(form) {
 
 /**
  * A control's name is the API's field, with a mark: `[]` for a list of one, `[#]` for a list of numbers, `[,]` for a
- * list of words, and `?` for null when it is empty.
+ * list of words, `[+]` for a list of the boxes that are ticked, `!` for true or false, and `?` for null when it is empty.
  * @param {HTMLInputElement} control
  * @returns {[string, unknown]}
  */
-function readControl({ name, type, value, checked, files }) {
-  const [, field = "", mark = ""] = /^(\w+)(.*)$/.exec(name) ?? [];
+function readControl({ name, type, value, checked, files, form }) {
+  const [, field = "", mark = ""] = /^([\w.]+)(.*)$/.exec(name) ?? [];
   const items = value.split(",").map((item) => item.trim()).filter(Boolean);
   if (type === "file") return [field, files?.[0]];
+  if (mark === "[+]") return [field, new FormData(form ?? undefined).getAll(name)];
+  if (mark === "!") return [field, value === "true"];
   if (type === "checkbox") return [field, checked];
   if (mark === "[,]") return [field, items];
   if (value === "") return [field, mark === "?" ? null : undefined];
   if (mark === "[#]") return [field, items.map(Number)];
   if (mark === "[]") return [field, [value]];
   return [field, type === "number" ? Number(value) : value];
+}
+
+/**
+ * A dot in a field's name puts it in an object.
+ * @param {HTMLFormElement} form
+ * @returns {Values}
+ */
+function readForm(form) {
+  /** @type {Values} */
+  const values = {};
+  for (const [path, value] of controls(form).map(readControl)) {
+    const [field = "", inner] = path.split(".");
+    values[field] = inner ? Object.assign(values[field] ?? {}, { [inner]: value }) : value;
+  }
+  return values;
 }
 
 /**
@@ -131,7 +148,7 @@ async function submit(form, pressed) {
   const { call = "", body = "{}", then, go, done, ask, reveal: secrets } = form.dataset;
   if (form.ariaBusy || (ask && !confirm(ask))) return;
   /** @type {Values} */
-  const values = { ...JSON.parse(body), ...Object.fromEntries(controls(form).map(readControl)) };
+  const values = { ...JSON.parse(body), ...readForm(form) };
   if (pressed?.name) values[pressed.name] = pressed.value;
   controls(form).forEach((control) => control.removeAttribute("aria-invalid"));
   form.querySelector(".faults")?.replaceChildren();

@@ -62,7 +62,7 @@ pub async fn page(view: View<may::Audit>) -> Rendered {
     let row = |entry: &Entry| {
         html! {
             td { (view.time(entry.at)) }
-            td { (entry.actor_id.and_then(|id| actors.get(&id)).map_or("The operator", String::as_str)) }
+            td { (entry.actor_id.and_then(|id| actors.get(&id)).map_or(if entry.action == Action::WithholdAlert.code() { "Wardbell" } else { "The operator" }, String::as_str)) }
             td { code { (entry.action) } }
             td {
                 @if let Some(id) = entry.patient_id {

@@ -8,12 +8,13 @@ use serde_json::{Value, json};
 use wardbell_domain::clock::wire_time;
 use wardbell_domain::code::Code;
 use wardbell_domain::delivery::DeliveryStatus;
-use wardbell_domain::destination::{Destination, DestinationKind, DisabledReason, NotificationType};
+use wardbell_domain::destination::{Destination, DestinationKind, DisabledReason};
 use wardbell_store::deliveries::Delivery;
 use wardbell_store::destinations;
 
+use super::destination_form::{fields, summary};
 use crate::access::{Need, may};
-use crate::console::forms::{Call, Field, checkbox};
+use crate::console::forms::Call;
 use crate::console::layout::Screen;
 use crate::console::parts::{self, Tone, badge, empty, fact, tab, table};
 use crate::console::view::{Rendered, View};
@@ -43,8 +44,8 @@ pub async fn list(view: View<may::Destinations>) -> Rendered {
         )
     };
     let screen = Screen::new("Destinations")
-        .lead("The callbacks that get your alerts, and whoever should hear of alarms.")
-        .actions(html! { (add(DestinationKind::PagerDuty, "Add PagerDuty")) (add(DestinationKind::Webhook, "Add a webhook")) });
+        .lead("The callbacks and mailboxes that get your alerts, and whoever should hear of alarms.")
+        .actions(html! { (add(DestinationKind::PagerDuty, "Add PagerDuty")) (add(DestinationKind::Email, "Add an email")) (add(DestinationKind::Webhook, "Add a webhook")) });
     let none = empty(
         "No destination yet",
         html! { "Add a webhook to get a signed event for each alert. " code { "wardbell listen" } " receives them on your own machine." },
@@ -64,9 +65,19 @@ pub fn label(destination: &Destination) -> String {
 }
 
 fn receives(destination: &Destination) -> String {
-    let alerts = destination.receives().map(|kind| kind.code().trim_start_matches("com.particlehealth.api."));
-    let alerts = alerts.map(|kind| format!("Alerts ({kind})")).unwrap_or_default();
-    words::joined([alerts.as_str(), if destination.options.alarms { "Alarms" } else { "" }], ", ")
+    let options = &destination.options;
+    let form = match (destination.kind, options.digest_hour) {
+        (DestinationKind::Email, Some(hour)) => Some(format!("daily at {hour}:00")),
+        (DestinationKind::Email, None) => Some("at once".into()),
+        _ => destination
+            .receives()
+            .map(|kind| kind.code().trim_start_matches("com.particlehealth.api.").into()),
+    };
+    let which = if options.filters.meaningful_only { "Meaningful alerts" } else { "Alerts" };
+    let alerts = form.filter(|_| options.alerts).map(|form| {
+        format!("{which} ({})", words::joined([form.as_str(), &summary(&options.filters)], "; "))
+    });
+    words::joined([alerts.as_deref().unwrap_or_default(), if options.alarms { "Alarms" } else { "" }], ", ")
 }
 
 fn state(destination: &Destination) -> Markup {
@@ -75,31 +86,6 @@ fn state(destination: &Destination) -> Markup {
         Some(reason) => badge(Tone::Bad, format!("Disabled: {reason}")),
         None if destination.failing_since.is_some() => badge(Tone::Warning, "Failing"),
         None => badge(Tone::Good, "Active"),
-    }
-}
-
-fn fields(kind: DestinationKind, known: Option<&Destination>) -> Markup {
-    let url = Field::new("url", "URL").kind("url").value(known.map(|one| &one.url));
-    let events = [
-        (NotificationType::Hl7v2, "Every alerted HL7 message"),
-        (NotificationType::TransitionAlerts, "Admissions, transfers and discharges"),
-    ];
-    let other =
-        known.map(|one| one.notification_type).filter(|own| events.iter().all(|(usual, _)| usual != own));
-    html! {
-        (Field::new("name", "Name").value(known.map(|one| &one.display_name)))
-        @match kind {
-            DestinationKind::Webhook => {
-                (url.required())
-                (Field::new("notification_type", "Events").choices(events).choices(other.zip(other)).value(known.map(|one| one.notification_type)))
-                (checkbox("alerts", "Alerts about patients", known.is_none_or(|one| one.options.alerts)))
-                (checkbox("alarms", "Alarms about full units and silent feeds", known.is_some_and(|one| one.options.alarms)))
-            }
-            DestinationKind::PagerDuty => {
-                (Field::new("routing_key", "Integration key").kind("password").hint("From an Events API v2 integration. It is never shown again."))
-                (url.hint("PagerDuty's US address, if you leave it empty."))
-            }
-        }
     }
 }
 
@@ -146,7 +132,7 @@ pub fn deliveries<N: Need>(view: &View<N>, listed: &[Delivery]) -> Markup {
         ));
         html! {
             td { (view.time(delivery.created_at)) }
-            td { details data-key=(delivery.event_id) { summary { code { (event["type"].as_str().unwrap_or_default()) } } (parts::json(&delivery.body)) } }
+            td { details data-key=(delivery.event_id) { summary { code { (event["data"]["subject"].as_str().or(event["type"].as_str()).unwrap_or_default()) } } (parts::json(&delivery.body)) } }
             td { (status(delivery)) }
             td { (attempts(view, delivery)) }
             td.links { @if delivery.can_be_resent { (resend.done("One more attempt is on its way").button("Resend")) } }

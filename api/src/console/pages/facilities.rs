@@ -8,7 +8,7 @@ use wardbell_domain::census::{Facility, Unit};
 use wardbell_store::facilities::{self, Room};
 
 use crate::access::{Need, may};
-use crate::console::forms::{Call, Field};
+use crate::console::forms::{Call, Field, checkbox};
 use crate::console::layout::Screen;
 use crate::console::parts::{Tone, badge, card_with, empty, tab, table};
 use crate::console::view::{Rendered, View};
@@ -47,7 +47,7 @@ pub async fn page(view: View<may::Counts>) -> Rendered {
             td { code { (one.code) } }
             td { a href=(view.with("facility", &one.code)) aria-current=[(*one == facility).then_some("true")] { (one.label()) } }
             td { (one.time_zone) }
-            td { (registration(one.registered)) }
+            td { (registration(one.registered)) @if one.part_2 { " " (badge(Tone::Info, "Part 2")) } }
             td.links { @if may_change { (facility_form(Some(one))) } }
         }
     };
@@ -116,6 +116,7 @@ fn facility_form(facility: Option<&Facility>) -> Markup {
         (Field::new("name", "Name").required().value(facility.map(Facility::label)))
         (Field::new("time_zone", "Time zone").value(facility.map(|one| one.time_zone)).hint("Such as America/Chicago. The organization's, if you leave it empty."))
         (Field::new("shift_starts[#]", "Hours at which shifts begin").value(shifts).hint("Such as 7, 15, 23."))
+        (checkbox("part_2", "A 42 CFR Part 2 programme: other organizations need a consent", facility.is_some_and(|one| one.part_2)))
     };
     saving("/api/v1/facilities", facility.map(|one| one.code.as_str()), fields, "Register a facility")
 }

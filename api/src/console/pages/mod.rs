@@ -1,24 +1,33 @@
 //! The pages, each with the permission that it needs in its argument's type.
 
 mod alarms;
+mod alerts;
 mod audit;
 mod beds;
+mod care;
 mod census;
+mod consents;
 mod decoded;
+mod destination_form;
 mod destinations;
 mod discrepancies;
 mod facilities;
 mod feeds;
+mod in_hospital;
 mod message;
 mod messages;
 mod patient;
 mod patients;
+mod reports;
 mod reviews;
 mod room_roster;
 mod rosters;
 mod sandbox;
+mod task;
+mod timeline;
 mod users;
 mod visit;
+mod worklist;
 
 use poem::{Route, get};
 
@@ -32,6 +41,14 @@ pub fn add_to(routes: Route) -> Route {
         .at("/reconciliations/:id", get(discrepancies::reconciliation))
         .at("/room-roster", get(room_roster::page))
         .at("/facilities", get(facilities::page))
+        .at("/worklist", get(worklist::page))
+        .at("/tasks/:id", get(task::page))
+        .at("/alerts", get(alerts::list))
+        .at("/alerts/:id", get(alerts::detail))
+        .at("/in-hospital", get(in_hospital::page))
+        .at("/reports", get(reports::page))
+        .at("/consents", get(consents::page))
+        .at("/patients/:id/disclosures", get(patient::disclosures))
         .at("/patients", get(patients::page))
         .at("/patients/:id", get(patient::page))
         .at("/alerted-messages/:id", get(patient::alerted_message))

@@ -25,6 +25,8 @@ pub struct Facility {
     pub shift_starts: Vec<u8>,
     /// By an administrator, and not just seen in a message.
     pub registered: bool,
+    /// A substance use disorder programme under 42 CFR Part 2.
+    pub part_2: bool,
 }
 
 impl Facility {
@@ -109,20 +111,40 @@ pub struct Census {
     pub units: Vec<UnitCensus>,
 }
 
+/// Occupants who count alike.
+#[derive(Clone, Debug, Deserialize)]
+pub struct Group {
+    state: VisitState,
+    class: Option<PatientClass>,
+    unit: Option<String>,
+    count: u32,
+}
+
 impl Census {
     pub fn of(occupants: &[Occupant], units: Vec<Unit>) -> Self {
+        let alone = |Standing { state, class, place, .. }: &Standing| Group {
+            state: *state,
+            class: *class,
+            unit: place.unit.clone(),
+            count: 1,
+        };
+        Self::of_groups(occupants.iter().map(|occupant| alone(&occupant.standing)), units)
+    }
+
+    pub fn of_groups(groups: impl IntoIterator<Item = Group>, units: Vec<Unit>) -> Self {
         let mut by_code: BTreeMap<_, _> =
             units.into_iter().map(|unit| (unit.code.clone(), UnitCensus { unit, census: 0 })).collect();
         let mut census = Self::default();
-        for Standing { state, class, place, .. } in occupants.iter().map(|occupant| &occupant.standing) {
-            census.total += u32::from(state.is_inpatient());
-            census.on_leave += u32::from(*state == VisitState::OnLeave);
+        for Group { state, class, unit, count } in groups {
+            let counted_if = |applies: bool| if applies { count } else { 0 };
+            census.total += counted_if(state.is_inpatient());
+            census.on_leave += counted_if(state == VisitState::OnLeave);
             census.emergency +=
-                u32::from(*state == VisitState::Registered && *class == Some(PatientClass::Emergency));
-            if let Some(code) = &place.unit {
+                counted_if(state == VisitState::Registered && class == Some(PatientClass::Emergency));
+            if let Some(code) = &unit {
                 let unknown =
                     || UnitCensus { unit: Unit { code: code.clone(), ..Unit::default() }, census: 0 };
-                by_code.entry(code.clone()).or_insert_with(unknown).census += 1;
+                by_code.entry(code.clone()).or_insert_with(unknown).census += count;
             }
         }
         Self { units: by_code.into_values().collect(), ..census }

@@ -50,6 +50,7 @@ mod tests {
             time_zone,
             shift_starts,
             registered: true,
+            part_2: false,
         }
     }
 

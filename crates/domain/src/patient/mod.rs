@@ -19,9 +19,15 @@ pub struct Patient {
     /// The customer's own id.
     pub external_id: String,
     pub demographics: Demographics,
-    /// A group that a roster put the patient in.
+    /// A group that the customer put the patient in.
     pub cohort: Option<String>,
     pub subscription: Option<Subscription>,
+}
+
+impl Patient {
+    pub fn is_in(&self, cohort: &str) -> bool {
+        self.cohort.as_ref().is_some_and(|own| own.to_lowercase() == cohort.to_lowercase())
+    }
 }
 
 /// What the customer registered. An absent string is empty, as it is on the wire.

@@ -1,20 +1,12 @@
-//! Folds the events that were alerted to one patient into stays. Nothing else goes in, so a subscriber
-//! learns no more from a transition than it was told.
+//! The transitions in one stay, as updates and cancellations have left them.
 
-use super::{TransitionKind, begins_another_stay};
+use super::TransitionKind;
+use crate::care::{Alert, Stay};
 use crate::clock::Moment;
 use crate::event::Event;
 use crate::ids::AlertId;
-use crate::secret::digest_of_parts;
 use crate::trigger::Trigger;
-use crate::visit::{Facility, PatientClass, VisitDetails, VisitKey};
-
-#[derive(Clone, Debug)]
-pub struct AlertedEvent {
-    pub alert: AlertId,
-    pub visit: VisitKey,
-    pub event: Event,
-}
+use crate::visit::{Facility, PatientClass, VisitDetails};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Transition {
@@ -25,42 +17,24 @@ pub struct Transition {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Stay {
+pub struct Course {
     pub id: u64,
     pub facility: Facility,
     pub details: VisitDetails,
     pub transitions: Vec<Transition>,
 }
 
-pub fn stays(mut events: Vec<AlertedEvent>) -> Vec<Stay> {
-    events.sort_by_key(|alerted| (alerted.visit, alerted.event.order_in_visit(), alerted.alert));
-    let mut stays: Vec<Stay> = Vec::new();
-    for visit in events.chunk_by(|a, b| a.visit == b.visit) {
-        let first_stay = stays.len();
-        for alerted in visit {
-            let position = stays.len() - first_stay;
-            let discharged = stays.last().is_some_and(|stay| stay.ended_at().is_some());
-            if position == 0 || begins_another_stay(&alerted.event, discharged) {
-                stays.push(Stay::new(alerted, position));
-            }
-            if let Some(stay) = stays.last_mut() {
-                stay.apply(alerted);
-            }
-        }
-    }
-    stays
-}
-
-impl Stay {
-    fn new(first: &AlertedEvent, position: usize) -> Self {
-        let digest = digest_of_parts([first.visit.0.as_bytes().as_slice(), &(position as u64).to_be_bytes()]);
-        Self {
+impl Course {
+    pub fn of(stay: &Stay<'_>) -> Self {
+        let mut course = Self {
             // 53 bits survive a reader that parses the digits as a JavaScript number.
-            id: u64::from_be_bytes(digest) >> 11,
-            facility: first.event.facility.clone(),
+            id: stay.id.0.as_u64_pair().0 >> 11,
+            facility: stay.alerts.first().map(|first| first.event.facility.clone()).unwrap_or_default(),
             details: VisitDetails::default(),
             transitions: Vec::new(),
-        }
+        };
+        stay.alerts.iter().for_each(|alert| course.apply(alert));
+        course
     }
 
     pub fn started_at(&self) -> Option<Moment> {
@@ -73,11 +47,11 @@ impl Stay {
         self.transitions.iter().rfind(|transition| transition.kind.is_final()).map(|transition| transition.at)
     }
 
-    fn apply(&mut self, AlertedEvent { alert, event, .. }: &AlertedEvent) {
+    fn apply(&mut self, Alert { id, event, .. }: &Alert) {
         self.details.update(&event.visit.details);
         if let Some(kind) = TransitionKind::of(event) {
             let class = self.details.class.value().and_then(|code| PatientClass::from_local_code(code));
-            self.transitions.push(Transition { id: *alert, kind, at: event.occurred_at, class });
+            self.transitions.push(Transition { id: *id, kind, at: event.occurred_at, class });
         }
         match event.trigger {
             Trigger::Update => self.correct(event),
@@ -128,13 +102,12 @@ mod tests {
     use crate::news::News;
     use crate::stories::{event, hour, seeded, unnumbered, with_class};
 
-    fn alerted(events: impl IntoIterator<Item = Event>) -> Vec<AlertedEvent> {
-        let visit = VisitKey(uuid::Uuid::nil());
-        events
-            .into_iter()
-            .zip(1..)
-            .map(|(event, id)| AlertedEvent { alert: AlertId(id), visit, event })
-            .collect()
+    fn alerted(events: impl IntoIterator<Item = Event>) -> Vec<Alert> {
+        events.into_iter().zip(1..).map(|(event, id)| crate::care::tests::alert(1, id, event)).collect()
+    }
+
+    fn stays(alerts: Vec<Alert>) -> Vec<Course> {
+        crate::care::Timeline::of(&alerts, chrono_tz::Tz::UTC).stays.iter().map(Course::of).collect()
     }
 
     fn story(triggers: &[&str]) -> Vec<Event> {
@@ -185,7 +158,7 @@ mod tests {
         assert_eq!(kinds(events), [vec![Admission, Discharge], vec![Admission]]);
     }
 
-    fn a_story_and_a_shuffle_of_it() -> impl Strategy<Value = (Vec<AlertedEvent>, Vec<AlertedEvent>)> {
+    fn a_story_and_a_shuffle_of_it() -> impl Strategy<Value = (Vec<Alert>, Vec<Alert>)> {
         let trigger = prop::sample::select(vec!["A01", "A02", "A03", "A04", "A08", "A11", "A12", "A13"]);
         prop::collection::vec((trigger, 0..6_i64), 0..12).prop_flat_map(|steps| {
             let events = alerted(steps.into_iter().map(|(trigger, at)| unnumbered(event(trigger, at))));

@@ -2,7 +2,8 @@
 
 mod fold;
 
-pub use fold::{AlertedEvent, Stay, Transition, stays};
+pub use fold::{Course, Transition};
+use serde::{Deserialize, Serialize};
 
 use crate::event::Event;
 use crate::trigger::Trigger;
@@ -35,24 +36,20 @@ impl TransitionKind {
 }
 
 /// A transition as its alert announced it, counted from 1 within the visit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Announcement {
     pub kind: TransitionKind,
     pub sequence: i32,
 }
 
 impl Announcement {
-    /// `previous` is the last one made to this patient under the same visit key.
+    /// `previous` is the last one made in the same stay.
     pub fn of(event: &Event, previous: Option<Self>) -> Option<Self> {
-        let kind = TransitionKind::of(event)?;
-        let same_stay = previous.filter(|previous| !begins_another_stay(event, previous.kind.is_final()));
-        Some(Self { kind, sequence: same_stay.map_or(1, |previous| previous.sequence.saturating_add(1)) })
+        Some(Self {
+            kind: TransitionKind::of(event)?,
+            sequence: previous.map_or(1, |previous| previous.sequence.saturating_add(1)),
+        })
     }
-}
-
-/// Where a feed has no visit numbers, an arrival after a discharge is the only sign of a new stay.
-fn begins_another_stay(event: &Event, discharged: bool) -> bool {
-    discharged && !event.visit.is_numbered() && matches!(event.trigger, Trigger::Admit | Trigger::Register)
 }
 
 #[cfg(test)]
@@ -77,11 +74,11 @@ mod tests {
 
     #[test]
     fn the_count_starts_again_with_each_stay_of_an_unnumbered_stream() {
-        let mut previous = None;
-        let sequences = ["A01", "A02", "A03", "A01", "A03"].map(|trigger| {
-            previous = Announcement::of(&unnumbered(event(trigger, 0)), previous);
-            previous.unwrap().sequence
-        });
+        let story = ["A01", "A02", "A03", "A01", "A03"].into_iter().zip(0..);
+        let history = crate::care::tests::told(story.map(|(trigger, at)| unnumbered(event(trigger, at))));
+        let sequences = Vec::from_iter(
+            history.alerts().iter().map(|alert| alert.assessment.transition.unwrap().sequence),
+        );
         assert_eq!(sequences, [1, 2, 3, 1, 2]);
     }
 }

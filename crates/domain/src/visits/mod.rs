@@ -153,7 +153,7 @@ pub fn concerns_a_visit(event: &Event) -> bool {
 }
 
 impl Visit {
-    fn new(stream: VisitKey, position: u32, first: &Event) -> Self {
+    pub(crate) fn new(stream: VisitKey, position: u32, first: &Event) -> Self {
         Self {
             id: VisitId(Uuid::from_bytes(digest_of_parts([
                 stream.0.as_bytes().as_slice(),
@@ -222,7 +222,7 @@ impl Visit {
     }
 
     /// With no visit numbers, coming in after a visit has closed is the only sign of a new stay.
-    fn is_followed_by_another_at(&self, event: &Event) -> bool {
+    pub(crate) fn is_followed_by_another_at(&self, event: &Event) -> bool {
         let comes_in = match event.trigger {
             Admit | Register | PreAdmit | PendingAdmit => true,
             Transfer => !self.closed_by_us,
@@ -233,7 +233,7 @@ impl Visit {
             && matches!(self.state(), Some(VisitState::Discharged | VisitState::Cancelled))
     }
 
-    fn apply(&mut self, message: MessageId, event: &Event) {
+    pub(crate) fn apply(&mut self, message: MessageId, event: &Event) {
         self.folded_until = event.occurred_at;
         // Our closing stands only while the event that it was counted from is still the last.
         if event.origin == Origin::Timeout

@@ -31,7 +31,7 @@ pub enum Unusable {
 pub fn read(message: &Message, zones: Zones, arrived_at: Moment) -> Result<Vec<Event>, Unusable> {
     let Some(trigger) = adt_trigger(message) else { return Ok(Vec::new()) };
     let (header, evn) = (message.header(), message.segment("EVN"));
-    let times = Times::of(message, zones);
+    let (times, protected) = (Times::of(message, zones), message.segments().any(asks_for_protection));
     let event = |group: Group<'_>| {
         let person = person::read(group.pid);
         let occurred_at = times.of_event(trigger, group.pv1, evn).or(times.read(header.field(7)));
@@ -42,6 +42,7 @@ pub fn read(message: &Message, zones: Zones, arrived_at: Moment) -> Result<Vec<E
             undoes: times.read(evn.field(6)).filter(|_| trigger.is_cancellation()),
             sequence: header.field(13).text().and_then(|number| number.parse().ok()),
             training: header.field(11).text().is_some_and(|id| is_training(&id)),
+            protected,
             reason_code: evn.field(4).text(),
             facility: visit::facility(message, group.pv1.field(3)),
             retired_identifiers: person::retired_identifiers(trigger, group.mrg),
@@ -52,6 +53,20 @@ pub fn read(message: &Message, zones: Zones, arrived_at: Moment) -> Result<Vec<E
     let mut events: Vec<_> = groups(message, trigger)?.into_iter().filter_map(event).collect();
     events.extend(end_of_earlier_number(events.first().ok_or(Unusable::Nobody)?, message.segment("MRG")));
     Ok(events)
+}
+
+/// PD1-12 protects a patient, and PV2-22 a visit. An ARV restricts, unless it is being deleted or says "none" or "opted in".
+fn asks_for_protection(segment: Segment<'_>) -> bool {
+    let says = |number, codes: &[&str]| {
+        segment
+            .field(number)
+            .text()
+            .is_some_and(|text| codes.iter().any(|code| code.eq_ignore_ascii_case(&text)))
+    };
+    const YES: [&str; 4] = ["Y", "YES", "TRUE", "1"];
+    (segment.is("PD1") && says(12, &YES))
+        || (segment.is("PV2") && says(22, &YES))
+        || (segment.is("ARV") && !says(2, &["D"]) && !says(3, &["NO", "OI"]))
 }
 
 /// A change of class may go on under a new visit or account number, and then MRG has the earlier one. That

@@ -48,6 +48,10 @@ pub(crate) fn facility(message: &Message, location: Field<'_>) -> Facility {
     let is_the_sender =
         in_the_place[1].is_none() && (in_the_place[0].is_none() || in_the_place[0] == sender[0]);
     let is_the_visits = in_the_place[0].is_some() || in_the_place[1].is_some();
+    let sent_by = sender[0]
+        .clone()
+        .or(sender[1].clone())
+        .filter(|code| !is_the_sender && Some(code) != in_the_place[0].as_ref());
     let [name, id, id_type] = if is_the_sender { sender } else { in_the_place };
     let typed = |wanted: &str| {
         id.clone().filter(|_| id_type.as_ref().is_some_and(|t| t.eq_ignore_ascii_case(wanted)))
@@ -57,6 +61,7 @@ pub(crate) fn facility(message: &Message, location: Field<'_>) -> Facility {
         oid: typed("ISO"),
         code: name.or(id).unwrap_or_default(),
         is_the_visits,
+        sent_by,
     }
 }
 

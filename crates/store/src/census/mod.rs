@@ -8,6 +8,7 @@ pub mod reconciliations;
 use std::ops::RangeInclusive;
 
 use diesel::prelude::*;
+use diesel::sql_types::{self, Text};
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::census::{Census, Facility, Occupant};
@@ -15,8 +16,9 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::VisitId;
 use wardbell_domain::visits::Discrepancy;
 
-use crate::paging::MOST_COUNTED;
+use crate::paging::counted;
 use crate::schema::{discrepancies, visit_spans, visits};
+use crate::statement::{Body, from_bodies, statement};
 use crate::{Connection, Page, PageRequest, Result};
 
 /// With no `at`, by all that has been reported, even with a time that lies ahead of our clock.
@@ -40,14 +42,23 @@ pub async fn occupants(
             open.filter(visit_spans::since.le(at)).union_all(ended_since).load(connection).await?
         }
     };
-    Ok(bodies.into_iter().map(serde_json::from_value).collect::<Result<_, _>>()?)
+    from_bodies(bodies)
 }
 
+/// Counted where they lie, since the live census is read after every batch of messages.
+const GROUPS: &str = "
+    SELECT jsonb_build_object('state', state, 'class', class, 'unit', unit, 'count', count(*)) AS body
+    FROM (
+        SELECT occupant -> 'standing' ->> 'state' AS state, occupant -> 'standing' ->> 'class' AS class,
+            occupant -> 'standing' -> 'place' ->> 'unit' AS unit
+        FROM visit_spans WHERE organization_id = $1 AND facility = $2 AND until IS NULL
+    ) AS open GROUP BY state, class, unit";
+
 pub async fn current(connection: &mut Connection, facility: &Facility) -> Result<Census> {
-    Ok(Census::of(
-        &occupants(connection, facility, None).await?,
-        crate::facilities::units(connection, facility).await?,
-    ))
+    let query =
+        statement(GROUPS).bind::<sql_types::Uuid, _>(facility.organization.0).bind::<Text, _>(&facility.code);
+    let groups = Body::read_all(query.load(connection).await?)?;
+    Ok(Census::of_groups(groups, crate::facilities::units(connection, facility).await?))
 }
 
 /// The times of the admissions, and of the discharges of inpatients, that stand.
@@ -91,10 +102,10 @@ pub async fn discrepancies(
         .select((discrepancies::id, discrepancies::visit_id, discrepancies::body))
         .load(connection)
         .await?;
-    let counted: Vec<i64> = own.select(discrepancies::id).limit(MOST_COUNTED).load(connection).await?;
+    let total = counted(own.select(discrepancies::id)).get_result(connection).await?;
     let read = |(id, visit, body): (i64, Uuid, _)| {
         Ok(Listed { id, visit: visit.into(), discrepancy: serde_json::from_value(body)? })
     };
     let items = rows.into_iter().map(read).collect::<Result<_>>()?;
-    Ok((request.page(items, |listed| listed.id), counted.len().try_into().unwrap_or(MOST_COUNTED)))
+    Ok((request.page(items, |listed| listed.id), total))
 }

@@ -70,7 +70,7 @@ pub async fn plans(
     let leaving =
         occupants.iter().filter(|one| one.standing.discharge_pending_since.is_some()).map(|one| one.visit);
     Ok(Plans {
-        pre_admits: crate::visits::from_bodies(expected.load(connection).await?)?,
+        pre_admits: crate::statement::from_bodies(expected.load(connection).await?)?,
         leaving: crate::visits::find_all(connection, facility.organization, leaving.collect()).await?,
         bookings: bookings(connection, facility, now).await?,
     })

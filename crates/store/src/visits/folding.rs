@@ -13,9 +13,10 @@ use wardbell_domain::visit::VisitKey;
 use wardbell_domain::visits::merges::Merges;
 use wardbell_domain::visits::{self as folds, Visit, concerns_a_visit};
 
-use super::{from_bodies, rows, take_turn};
+use super::{rows, take_turn};
 use crate::events::{self as stored, Reported};
 use crate::schema::{events, visits};
+use crate::statement::{from_bodies, statement};
 use crate::{Connection, Result};
 
 type Streams = BTreeMap<VisitKey, Vec<(MessageId, Event)>>;
@@ -84,11 +85,18 @@ pub async fn record_ours(
     ours: Vec<(MessageId, VisitKey, Event)>,
     now: Moment,
 ) -> Result<()> {
-    let reported = |(message, visit, event)| Reported { message, ordinal: 0, received_at: now, visit, event };
+    let reported = |(message, visit, event)| Reported {
+        message,
+        ordinal: 0,
+        source: SourceId(Uuid::nil()),
+        sender: organization,
+        received_at: now,
+        visit,
+        event,
+    };
     let reported: Vec<_> = ours.into_iter().map(reported).collect();
     take_turn(connection, organization).await?;
-    let replaced =
-        stored::record(connection, organization, SourceId(Uuid::nil()), &reported, |_| true).await?;
+    let replaced = stored::record(connection, &reported, |_| true).await?;
     fold_in(connection, organization, &Vec::from_iter(&reported), replaced, now).await
 }
 
@@ -146,7 +154,7 @@ async fn events_of(
     use diesel::sql_types::{Array, Uuid};
     let mut streams = Streams::new();
     if !wanted.is_empty() {
-        let query = diesel::sql_query(EVENTS_OF).bind::<Uuid, _>(organization.0);
+        let query = statement(EVENTS_OF).bind::<Uuid, _>(organization.0);
         for row in query
             .bind::<Array<Uuid>, _>(Vec::from_iter(wanted.iter().map(|stream| stream.0)))
             .load::<EventRow>(connection)

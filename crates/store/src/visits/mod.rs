@@ -4,7 +4,7 @@ mod folding;
 mod rows;
 
 use diesel::prelude::*;
-use diesel::sql_types::{self, Bool};
+use diesel::sql_types::Bool;
 use diesel_async::RunQueryDsl;
 pub(crate) use folding::{Refolded, refold};
 pub use folding::{fold_in, record_ours};
@@ -18,19 +18,14 @@ use wardbell_domain::visit::{VisitKey, short_code};
 use wardbell_domain::visits::Visit;
 
 use crate::schema::visits;
+use crate::statement::from_bodies;
 use crate::{Connection, Result};
 
 const MOST_FOUND: i64 = 1000;
 
 /// Until the transaction ends, nobody else changes this organization's visits, places or room roster.
 pub async fn take_turn(connection: &mut Connection, organization: OrganizationId) -> Result<()> {
-    let lock = diesel::sql_query("SELECT pg_advisory_xact_lock(hashtextextended('visits ' || $1, 0))");
-    lock.bind::<sql_types::Uuid, _>(organization.0).execute(connection).await?;
-    Ok(())
-}
-
-pub(crate) fn from_bodies(bodies: Vec<serde_json::Value>) -> Result<Vec<Visit>> {
-    Ok(bodies.into_iter().map(serde_json::from_value).collect::<Result<_, _>>()?)
+    crate::turns::take(connection, "visits", &[organization]).await
 }
 
 pub async fn find(

@@ -3,22 +3,24 @@
 use std::collections::BTreeMap;
 
 use diesel::prelude::*;
+use diesel::sql_types::Jsonb;
 use diesel_async::RunQueryDsl;
+use serde_json::{Value, json};
 use uuid::Uuid;
 use wardbell_domain::beds::BedKey;
 use wardbell_domain::census::Occupant;
 use wardbell_domain::clock::Moment;
-use wardbell_domain::code::Code;
 use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::visit::short_code;
 use wardbell_domain::visits::{Standing, Visit, VisitState};
 
 use super::Refolded;
-use crate::schema::{beds_left, discrepancies, visit_spans, visits};
+use crate::schema::{beds_left, visit_spans, visits};
+use crate::statement::{json_time, statement};
 use crate::{Connection, ROWS_AT_ONCE, Result, facilities};
 
-#[derive(PartialEq, Queryable, Selectable, Insertable)]
-#[diesel(table_name = visit_spans, treat_none_as_default_value = false)]
+#[derive(PartialEq, Queryable, Selectable)]
+#[diesel(table_name = visit_spans)]
 struct SpanRow {
     visit_id: Uuid,
     since: Moment,
@@ -56,8 +58,7 @@ fn spans(organization: OrganizationId, visit: &Visit) -> Result<Vec<SpanRow>> {
     Ok(rows)
 }
 
-#[derive(PartialEq, Queryable, Insertable)]
-#[diesel(table_name = beds_left)]
+#[derive(PartialEq, Queryable)]
 struct LeftRow {
     visit_id: Uuid,
     bed: Uuid,
@@ -71,6 +72,27 @@ fn last_departures(organization: OrganizationId, visit: &Visit) -> Vec<LeftRow> 
     last.into_iter().map(|(bed, at)| LeftRow { visit_id: visit.id.0, bed: bed.0, at }).collect()
 }
 
+const ADD: &str = "
+    WITH visits AS (INSERT INTO visits SELECT * FROM jsonb_populate_recordset(NULL::visits, $1)),
+        spans AS (INSERT INTO visit_spans SELECT * FROM jsonb_populate_recordset(NULL::visit_spans, $2)),
+        departures AS (INSERT INTO beds_left SELECT * FROM jsonb_populate_recordset(NULL::beds_left, $3))
+    INSERT INTO discrepancies (visit_id, organization_id, facility, body)
+    SELECT visit_id, organization_id, facility, body FROM jsonb_populate_recordset(NULL::discrepancies, $4)";
+
+fn visit_row(organization: OrganizationId, visit: &Visit, now: Moment) -> Value {
+    let mrn = visit.mrn(organization);
+    json!({
+        "id": visit.id, "organization_id": organization, "stream": visit.stream, "position": visit.position,
+        "facility": visit.facility, "state": visit.state(),
+        "mrn_key": mrn.as_ref().map(|mrn| mrn.key), "mrn": mrn.map(|mrn| short_code(&mrn.value)),
+        "number": visit.number.as_ref().or(visit.account.as_ref()).map(|number| short_code(number)),
+        "admitted_at": visit.admitted_at.map(json_time),
+        "inpatient_discharge": visit.inpatient_discharge().map(json_time),
+        "expected_until": visit.expected_until().map(json_time),
+        "last_event_at": json_time(visit.last_event_at), "changed_at": json_time(now), "body": visit,
+    })
+}
+
 pub async fn replace(
     connection: &mut Connection,
     organization: OrganizationId,
@@ -82,53 +104,32 @@ pub async fn replace(
         .or(visits::id.eq_any(refolded.visits.iter().map(|visit| visit.id.0)));
     diesel::delete(visits::table.filter(outdated)).execute(connection).await?;
     facilities::note_places(connection, organization, &refolded.visits, now).await?;
-    let (mut rows, mut span_rows, mut discrepancy_rows) = (Vec::new(), Vec::new(), Vec::new());
-    for visit in &refolded.visits {
-        let mrn = visit.mrn(organization);
-        rows.push((
-            visits::id.eq(visit.id.0),
-            visits::organization_id.eq(organization.0),
-            visits::stream.eq(visit.stream.0),
-            visits::position.eq(i32::try_from(visit.position).unwrap_or(i32::MAX)),
-            visits::facility.eq(&visit.facility),
-            visits::state.eq(visit.state().map(Code::code)),
-            visits::mrn_key.eq(mrn.as_ref().map(|mrn| mrn.key)),
-            visits::mrn.eq(mrn.map(|mrn| short_code(&mrn.value))),
-            visits::number.eq(visit
-                .number
-                .as_ref()
-                .or(visit.account.as_ref())
-                .map(|number| short_code(number))),
-            visits::admitted_at.eq(visit.admitted_at),
-            visits::inpatient_discharge.eq(visit.inpatient_discharge()),
-            visits::expected_until.eq(visit.expected_until()),
-            visits::last_event_at.eq(visit.last_event_at),
-            visits::changed_at.eq(now),
-            visits::body.eq(serde_json::to_value(visit)?),
-        ));
-        span_rows.extend(spans(organization, visit)?);
-        for discrepancy in &visit.discrepancies {
-            discrepancy_rows.push((
-                discrepancies::visit_id.eq(visit.id.0),
-                discrepancies::organization_id.eq(organization.0),
-                discrepancies::facility.eq(&visit.facility),
-                discrepancies::body.eq(serde_json::to_value(discrepancy)?),
-            ));
+    for chunk in refolded.visits.chunks(ROWS_AT_ONCE) {
+        let [mut rows, mut span_rows, mut departures, mut discrepancies] = <[Vec<Value>; 4]>::default();
+        for visit in chunk {
+            rows.push(visit_row(organization, visit, now));
+            span_rows.extend(spans(organization, visit)?.into_iter().map(|span| {
+                json!({
+                    "visit_id": visit.id, "since": json_time(span.since), "until": span.until.map(json_time),
+                    "organization_id": organization, "facility": span.facility, "bed_taken": span.bed_taken,
+                    "bed_freed": span.bed_freed, "occupant": span.occupant,
+                })
+            }));
+            let left = last_departures(organization, visit).into_iter();
+            departures.extend(
+                left.map(|left| json!({"visit_id": visit.id, "bed": left.bed, "at": json_time(left.at)})),
+            );
+            discrepancies.extend(visit.discrepancies.iter().map(|odd| {
+                json!({"visit_id": visit.id, "organization_id": organization, "facility": visit.facility, "body": odd})
+            }));
         }
-    }
-    for chunk in rows.chunks(ROWS_AT_ONCE) {
-        diesel::insert_into(visits::table).values(chunk).execute(connection).await?;
-    }
-    for chunk in span_rows.chunks(ROWS_AT_ONCE) {
-        diesel::insert_into(visit_spans::table).values(chunk).execute(connection).await?;
-    }
-    let departures: Vec<_> =
-        refolded.visits.iter().flat_map(|visit| last_departures(organization, visit)).collect();
-    for chunk in departures.chunks(ROWS_AT_ONCE) {
-        diesel::insert_into(beds_left::table).values(chunk).execute(connection).await?;
-    }
-    for chunk in discrepancy_rows.chunks(ROWS_AT_ONCE) {
-        diesel::insert_into(discrepancies::table).values(chunk).execute(connection).await?;
+        statement(ADD)
+            .bind::<Jsonb, Value>(rows.into())
+            .bind::<Jsonb, Value>(span_rows.into())
+            .bind::<Jsonb, Value>(departures.into())
+            .bind::<Jsonb, Value>(discrepancies.into())
+            .execute(connection)
+            .await?;
     }
     Ok(())
 }

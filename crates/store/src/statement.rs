@@ -1,0 +1,99 @@
+//! Raw SQL that each connection prepares once. Diesel prepares `sql_query` and inserts of several rows anew on every
+//! call, which doubles the round trips and plans the query again.
+
+use std::marker::PhantomData;
+
+use chrono::Datelike;
+use diesel::pg::Pg;
+use diesel::query_builder::{AstPass, Query, QueryFragment, QueryId};
+use diesel::query_dsl::RunQueryDslSupport;
+use diesel::serialize::ToSql;
+use diesel::sql_types::{HasSqlType, Jsonb, Untyped};
+use diesel::{QueryResult, QueryableByName};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use wardbell_domain::clock::{Moment, wire_time};
+
+use crate::Result;
+
+pub struct Statement<Binds> {
+    sql: &'static str,
+    binds: Binds,
+}
+
+pub fn statement(sql: &'static str) -> Statement<()> {
+    Statement { sql, binds: () }
+}
+
+impl<Binds> Statement<Binds> {
+    pub fn bind<Type, Given>(self, value: Given) -> Statement<Bound<Binds, Type, Given>> {
+        Statement { sql: self.sql, binds: Bound { earlier: self.binds, value, sql_type: PhantomData } }
+    }
+}
+
+impl<Binds: QueryFragment<Pg>> QueryFragment<Pg> for Statement<Binds> {
+    fn walk_ast<'b>(&'b self, mut out: AstPass<'_, 'b, Pg>) -> QueryResult<()> {
+        // Diesel writes a placeholder for each value, and the SQL has its own.
+        out.push_sql("/* ");
+        self.binds.walk_ast(out.reborrow())?;
+        out.push_sql(" */");
+        out.push_sql(self.sql);
+        Ok(())
+    }
+}
+
+/// With no id of its type, a statement is cached by its text.
+impl<Binds> QueryId for Statement<Binds> {
+    type QueryId = ();
+    const HAS_STATIC_QUERY_ID: bool = false;
+}
+
+impl<Binds> Query for Statement<Binds> {
+    type SqlType = Untyped;
+}
+
+impl<Binds> RunQueryDslSupport for Statement<Binds> {}
+
+pub struct Bound<Earlier, Type, Given> {
+    earlier: Earlier,
+    value: Given,
+    sql_type: PhantomData<Type>,
+}
+
+impl<Earlier: QueryFragment<Pg>, Type, Given: ToSql<Type, Pg>> QueryFragment<Pg>
+    for Bound<Earlier, Type, Given>
+where
+    Pg: HasSqlType<Type>,
+{
+    fn walk_ast<'b>(&'b self, mut out: AstPass<'_, 'b, Pg>) -> QueryResult<()> {
+        self.earlier.walk_ast(out.reborrow())?;
+        out.push_bind_param(&self.value)
+    }
+}
+
+/// For rows that travel as JSON to `jsonb_populate_recordset`. Feeds write the last day of 9999 for "never", and
+/// PostgreSQL cannot read how chrono writes the day after.
+pub fn json_time(moment: Moment) -> String {
+    match moment.year() {
+        ..1 => "0001-01-01T00:00:00Z".into(),
+        10_000.. => "9999-12-31T23:59:59Z".into(),
+        _ => wire_time(moment),
+    }
+}
+
+/// A row of a statement that selects one JSON column, `body`.
+#[derive(QueryableByName)]
+pub struct Body {
+    #[diesel(sql_type = Jsonb)]
+    body: Value,
+}
+
+impl Body {
+    pub fn read_all<T: DeserializeOwned>(rows: Vec<Self>) -> Result<Vec<T>> {
+        from_bodies(rows.into_iter().map(|row| row.body).collect())
+    }
+}
+
+pub fn from_bodies<T: DeserializeOwned>(bodies: Vec<Value>) -> Result<Vec<T>> {
+    Ok(bodies.into_iter().map(serde_json::from_value).collect::<Result<_, _>>()?)
+}

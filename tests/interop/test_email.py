@@ -39,7 +39,7 @@ def adt(trigger, minute):
 
 class Email(unittest.TestCase):
     def setUp(self):
-        self.mail = []
+        self.mail, self.logins = [], []
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port = free.getsockname()[1]
 
@@ -121,7 +121,7 @@ class Email(unittest.TestCase):
         self.assertIn("&lt;b&gt;Platform", self.mail[0].get_body(["html"]).get_content())
         source = ["--organization-id", user["organization_id"], "--name", "North", "--silence-alarm-minutes", 5]
         self.service.run("admin", "sources", "create", *source)
-        eventually("the alarm", lambda: self.service.call("/api/v1/alarms")["items"])
+        self.service.set_clock(datetime.now(UTC) + timedelta(minutes=6))
         self.assertEqual(self.received(2), ["A destination was disabled", "A feed has fallen silent"])
         self.assertEqual({mail["To"] for mail in self.mail}, {"admin@example.org"})
 
@@ -130,9 +130,11 @@ class Email(unittest.TestCase):
         authority.issue_cert("127.0.0.1").configure_cert(context)
 
         def log_in(server, session, envelope, mechanism, given):
-            return AuthResult(success=(given.login, given.password) == (b"me@example.org", b"p/w"))
+            self.logins.append((given.login, given.password))
+            return AuthResult(success=True)
 
-        needs = {"auth_required": True, "auth_require_tls": option == "tls_context"}
+        # aiosmtpd does not count a connection that began in TLS as secure.
+        needs = {"auth_required": True} if option == "tls_context" else {"auth_require_tls": False}
         self.start_smtp(authenticator=log_in, **{option: context}, **needs)
         trusted = self.enterContext((authority if is_trusted else trustme.CA()).cert_pem.tempfile())
         self.start_wardbell(url, WARDBELL_SMTP_CA_FILE=trusted)
@@ -142,10 +144,12 @@ class Email(unittest.TestCase):
 
     def test_starttls_with_a_login(self):
         self.assertEqual(self.secured("smtp://me%40example.org:p%2Fw@127.0.0.1:{}?tls=required", "tls_context"), 250)
+        self.assertEqual(self.logins, [(b"me@example.org", b"p/w")])
 
     def test_tls_with_a_login(self):
         self.assertEqual(self.secured("smtps://me%40example.org:p%2Fw@127.0.0.1:{}", "ssl_context"), 250)
+        self.assertEqual(self.logins, [(b"me@example.org", b"p/w")])
 
     def test_a_server_whose_certificate_is_not_trusted_gets_nothing(self):
         self.assertIsNone(self.secured("smtps://me%40example.org:p%2Fw@127.0.0.1:{}", "ssl_context", is_trusted=False))
-        self.assertEqual(self.mail, [])
+        self.assertEqual(self.mail + self.logins, [])

@@ -17,8 +17,7 @@ use crate::wire::{ApiError, ApiResult, Faults, ListOut, Optional, Tag, path_id};
 pub struct Feed;
 
 #[derive(Object)]
-#[oai(rename = "Alert")]
-struct AlertOut {
+struct FeedItemOut {
     /// Also the cursor from which the feed goes on after this alert.
     id: String,
     #[oai(flatten)]
@@ -55,7 +54,7 @@ struct AlertOut {
     follows: Option<String>,
 }
 
-impl From<Disclosed> for AlertOut {
+impl From<Disclosed> for FeedItemOut {
     fn from(Disclosed { alert, patient }: Disclosed) -> Self {
         let (event_reason, visit) = (alert.event_reason().map(String::from), &alert.event.visit);
         Self {
@@ -100,7 +99,7 @@ impl Feed {
         meaningful_only: Query<Optional>,
         cursor: Query<Optional>,
         limit: Query<Optional>,
-    ) -> ApiResult<Json<ListOut<AlertOut>>> {
+    ) -> ApiResult<Json<ListOut<FeedItemOut>>> {
         let (patient, mut selection, request) = Faults::only(|faults| {
             let selection = Selection {
                 trigger: faults.check("trigger", &trigger, str::parse),
@@ -120,12 +119,15 @@ impl Feed {
             .audit(&mut connection, Action::ReadAlerts, &subjects(items.iter().map(|one| &one.patient)))
             .await?;
         let page = Page { next: items.last().map(|last| last.alert.id.0), items };
-        Ok(ListOut::reply((page, alerts::count(&mut connection, owner, &selection).await?), AlertOut::from))
+        Ok(ListOut::reply(
+            (page, alerts::count(&mut connection, owner, &selection).await?),
+            FeedItemOut::from,
+        ))
     }
 
     /// Get an alert
     #[oai(path = "/api/v1/alerts/:id", method = "get", operation_id = "get_alert")]
-    async fn get(&self, caller: Caller<may::Alerts>, id: Path<String>) -> ApiResult<Json<AlertOut>> {
+    async fn get(&self, caller: Caller<may::Alerts>, id: Path<String>) -> ApiResult<Json<FeedItemOut>> {
         let (mut connection, id) = (caller.connection().await?, AlertId(path_id(&id, "alert")?));
         let found =
             alerts::read(&mut connection, caller.organization.id, [id], caller.now()).await?.remove(&id);

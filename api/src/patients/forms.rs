@@ -27,11 +27,11 @@ pub struct PatientIn {
     telephone: Optional,
     email: Optional,
     /// Stored and echoed. It has no say in who is alerted.
-    consent: Optional<Vec<ConsentIn>>,
+    consent: Optional<Vec<NetworkConsentIn>>,
 }
 
 #[derive(Object)]
-struct ConsentIn {
+struct NetworkConsentIn {
     partner: Required,
     /// `permit` or `deny`.
     permission: Required,
@@ -73,7 +73,7 @@ impl PatientIn {
     }
 }
 
-impl ConsentIn {
+impl NetworkConsentIn {
     fn check(&self, position: usize, faults: &mut Faults) -> Option<NetworkConsent> {
         let name = |field| format!("consent[{position}].{field}");
         let partner = faults.check(&name("partner"), &self.partner, fields::label);
@@ -121,7 +121,7 @@ pub struct PatientOut {
     ssn: String,
     telephone: String,
     email: String,
-    consent: Option<Vec<ConsentOut>>,
+    consent: Option<Vec<NetworkConsentOut>>,
     /// Only if a roster gave one.
     cohort: Option<String>,
     /// Our id. It never changes.
@@ -132,7 +132,7 @@ pub struct PatientOut {
 
 #[derive(Object)]
 #[oai(skip_serializing_if_is_none)]
-struct ConsentOut {
+struct NetworkConsentOut {
     partner: String,
     permission: String,
     consent_date: Option<String>,
@@ -146,7 +146,7 @@ impl PatientOut {
 
 impl From<Patient> for PatientOut {
     fn from(Patient { id, external_id, demographics: known, cohort, .. }: Patient) -> Self {
-        let consent = |consent: NetworkConsent| ConsentOut {
+        let consent = |consent: NetworkConsent| NetworkConsentOut {
             partner: consent.partner,
             permission: consent.permission.to_string(),
             consent_date: consent.consent_date.map(|date| date.to_string()),

@@ -336,6 +336,22 @@ async fn a_visit_outlives_its_raw_messages_but_a_message_outlives_no_pending_del
 }
 
 #[tokio::test]
+async fn a_discharge_that_is_cancelled_and_entered_again_frees_the_bed() {
+    let app = App::start().await;
+    let discharge = |typed, left| Adt::of("V1", "I", "A03", typed).with("PV1-45", left);
+    app.report_all(&[Adt::of("V1", "I", "A01", "202603020800"), discharge("202603041005", "202603041000")])
+        .await;
+    app.report(&Adt::of("V1", "I", "A13", "202603041100")).await;
+    assert_eq!(census(&app, "").await["total"], 1);
+    app.report(&discharge("202603041105", "202603041030")).await;
+    assert_eq!(
+        [&census(&app, "").await["total"], &census(&app, "at=2026-03-04T10:15:00Z").await["total"]],
+        [0, 1]
+    );
+    assert_eq!(app.customer.items(&format!("{ALDER}/discrepancies")).await, json!([]));
+}
+
+#[tokio::test]
 async fn places_load_from_a_file() {
     let app = App::start().await;
     let file = "\u{FEFF}Unit,Unit Name,Room,Bed,Capacity\nICU,Intensive care,1,A,\nICU,,1,B,\n4W,,412,A,20\n";

@@ -1,6 +1,8 @@
 //! One rule decides who may be told, for every destination and every read.
 
-use crate::harness::{Adt, App, Callback, Caller, Value, column, eventually, json, merged, text};
+use crate::harness::{
+    Adt, App, Browser, Callback, Caller, PASSWORD, Value, column, eventually, json, merged, text,
+};
 
 struct Network {
     app: App,
@@ -172,8 +174,16 @@ async fn an_opt_out_stops_alerts_reads_and_retries_and_outlasts_the_patient() {
         "{refused}"
     );
     assert_eq!(net.callback.so_far().len(), 1);
+    let user = net
+        .subscriber
+        .post("/api/v1/users", json!({"email": "a@example.org", "role": "admin", "password": PASSWORD}))
+        .await;
+    let browser = Browser::log_in(&net.app.url, user.with_status(201), PASSWORD).await;
+    let log = net.callback.path.replace("/v1/notifications", "/console/destinations");
+    assert!(!browser.get(&log).await.text.contains(&message));
     net.subscriber.delete("/api/v1/patients/m-1/opt-out").await.ok();
     assert_eq!(net.visible(&message).await, [true; 10]);
+    assert!(browser.get(&log).await.text.contains(&message));
 
     net.subscriber.put("/api/v1/patients/m-1/opt-out", json!({})).await.ok();
     net.subscriber.delete("/api/v1/patients/m-1").await.ok();

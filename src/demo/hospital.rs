@@ -21,7 +21,7 @@ use wardbell_hl7::writing;
 
 use crate::client::Client;
 
-const HISTORY: TimeDelta = TimeDelta::days(4);
+const HISTORY: TimeDelta = TimeDelta::days(6);
 const UNIT_NAMES: [(&str, &str); 6] = [
     ("CARD", "Cardiology"),
     ("ED", "Emergency"),

@@ -55,7 +55,7 @@ pub async fn hold(mut admin: Client, addresses: Addresses, data_dir: &DataDir) -
             webhook.accept();
         }
     });
-    step("hospital", "sends four simulated days of two facilities, and goes on sending")?;
+    step("hospital", "sends six simulated days of two facilities, and goes on sending")?;
     for hospital in &mut hospitals {
         hospital.send_history().await?;
         wait_until_processed(&admin).await?;
@@ -116,7 +116,7 @@ async fn upload_roster(admin: &Client, hospitals: &[Hospital]) -> Result<usize> 
     let rows: Vec<_> =
         people.into_values().step_by(MEMBERS_ARE_ONE_IN).enumerate().filter_map(member).collect();
     let file = format!(
-        "patient_id,given_name,family_name,date_of_birth,gender,address,city,state,zip,cohort\n{}\n",
+        "patient_id,given_name,family_name,date_of_birth,gender,address,city,state,zip,cohort,phone\n{}\n",
         rows.join("\n")
     );
     let started: serde_json::Value =
@@ -154,5 +154,6 @@ fn member((number, person): (usize, &Person)) -> Option<String> {
         state,
         zip,
         cohort,
+        &format!("419-555-01{:02}", number % 100),
     ]))
 }

@@ -137,7 +137,7 @@ impl Places {
         let (mut transaction, facility) = begin_in(&caller, &code, Faults::default()).await?;
         let places: BTreeSet<_> = rows.iter().map(|row| (facility.code.as_str(), &row.place)).collect();
         let beds = places.iter().filter(|(_, place)| place.bed.is_some()).count() as u64;
-        facilities::add_places(&mut transaction, facility.organization, places).await?;
+        facilities::add_places(&mut transaction, facility.organization, places, caller.now()).await?;
         let units = described_units(&rows, facilities::units(&mut transaction, &facility).await?);
         for unit in &units {
             facilities::set_unit(&mut transaction, &facility, unit).await?;

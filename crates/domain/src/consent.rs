@@ -153,7 +153,8 @@ impl Consent {
         self.is_in_force(now)
             && (self.sender, self.subscriber) == (sender, patient.organization)
             && fits(&self.authority, event.person.mrn().and_then(|mrn| mrn.authority.as_ref()))
-            && fits(&self.facility, Some(&event.facility.code))
+            && (fits(&self.facility, Some(&event.facility.code))
+                || fits(&self.facility, event.facility.sent_by.as_ref()))
     }
 }
 

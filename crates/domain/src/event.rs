@@ -30,6 +30,9 @@ pub struct Event {
     /// In a cancellation, the time of the event that is undone. In a timeout, that of the visit's last.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub undoes: Option<Moment>,
+    /// For a discharge that was typed in after it happened.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recorded_at: Option<Moment>,
     /// The sender's own numbering, which breaks ties in time.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sequence: Option<u64>,
@@ -57,6 +60,7 @@ impl Event {
             trigger,
             occurred_at,
             undoes: None,
+            recorded_at: None,
             sequence: None,
             training: false,
             protected: false,

@@ -44,6 +44,7 @@ pub fn event(
         sequence: Some(
             previous.and_then(|previous| previous.sequence).map_or(1, |last| last.saturating_add(1)),
         ),
+        recorded_at: None,
         protected: false,
         training: false,
         reason_code: (trigger == Register).then(|| "CREATE_PRESENTED".into()),

@@ -10,7 +10,7 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
 use wardbell_domain::delivery::{Attempt, DeliveryStatus};
 use wardbell_domain::destination::Destination;
-use wardbell_domain::ids::{CloudEventId, DestinationId};
+use wardbell_domain::ids::{AlertId, CloudEventId, DestinationId};
 
 use crate::outbox::AT_ONCE;
 use crate::paging::counted;
@@ -35,6 +35,7 @@ pub struct Delivery {
     #[diesel(deserialize_as = Uuid)]
     pub event_id: CloudEventId,
     position: i64,
+    alert_id: Option<i64>,
     #[diesel(deserialize_as = String)]
     pub status: DeliveryStatus,
     due_at: Option<Moment>,
@@ -48,6 +49,10 @@ pub struct Delivery {
 }
 
 impl Delivery {
+    pub fn alert(&self) -> Option<AlertId> {
+        self.alert_id.map(AlertId)
+    }
+
     pub fn next_attempt_at(&self) -> Option<Moment> {
         self.due_at.map(|due_at| due_at.max(self.created_at))
     }

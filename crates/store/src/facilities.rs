@@ -137,16 +137,19 @@ pub(crate) async fn note_places(
     visits: &[Visit],
     now: Moment,
 ) -> Result<()> {
-    note(connection, organization, visits.iter().map(|visit| visit.facility.as_str()).collect(), now).await?;
+    let nowhere = Place::default();
     let places = visits.iter().flat_map(|visit| {
-        visit.history.iter().map(|(_, standing)| (visit.facility.as_str(), &standing.place))
+        let own = visit.history.iter().map(|(_, standing)| &standing.place).chain([&nowhere]);
+        own.map(|place| (visit.facility.as_str(), place))
     });
-    add_places(connection, organization, places.collect()).await
+    add_places(connection, organization, places.collect(), now).await
 }
 
 const ADD_PLACES: &str = "
     WITH places AS (SELECT * FROM jsonb_to_recordset($2) AS p (facility text, unit text, room text, bed text, key uuid)),
-    units AS (
+    facilities AS (
+        INSERT INTO facilities (organization_id, code, recorded_until) SELECT DISTINCT $1, facility, $3 FROM places ON CONFLICT DO NOTHING
+    ), units AS (
         INSERT INTO units (organization_id, facility, code)
         SELECT DISTINCT $1, facility, unit FROM places WHERE unit IS NOT NULL ON CONFLICT DO NOTHING
     ), rooms AS (
@@ -157,11 +160,12 @@ const ADD_PLACES: &str = "
     SELECT $1, facility, coalesce(unit, ''), coalesce(room, ''), coalesce(bed, ''), key FROM places WHERE key IS NOT NULL
     ON CONFLICT DO NOTHING";
 
-/// Makes the units, rooms and beds that are not known yet, each in its facility.
+/// Makes the facilities, units, rooms and beds that are not known yet.
 pub async fn add_places(
     connection: &mut Connection,
     organization: OrganizationId,
     places: BTreeSet<(&str, &Place)>,
+    now: Moment,
 ) -> Result<()> {
     let places = Vec::from_iter(places);
     for chunk in places.chunks(ROWS_AT_ONCE) {
@@ -172,6 +176,7 @@ pub async fn add_places(
         statement(ADD_PLACES)
             .bind::<sql_types::Uuid, _>(organization.0)
             .bind::<Jsonb, Value>(chunk.iter().map(row).collect())
+            .bind::<Timestamptz, _>(now)
             .execute(connection)
             .await?;
     }

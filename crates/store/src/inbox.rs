@@ -9,7 +9,7 @@ use wardbell_domain::ids::{MessageId, SourceId};
 use wardbell_domain::source::Source;
 
 use crate::messages::NewMessage;
-use crate::schema::{inbox, messages, sources};
+use crate::schema::{messages, sources};
 use crate::sources::SourceRow;
 use crate::statement::statement;
 use crate::{Connection, Result};
@@ -124,13 +124,13 @@ pub async fn finish(
     done: &[&Waiting],
     rejections: &[(MessageId, String)],
 ) -> Result<()> {
-    let arrivals = done.iter().map(|message| message.arrival);
-    let queued = inbox::table.filter(inbox::source_id.eq(claimed.id.0).and(inbox::arrival.eq_any(arrivals)));
-    diesel::delete(queued).execute(connection).await?;
-    let latest = done.iter().map(|message| message.received_at).max();
-    let is_later = sources::last_processed_arrival.is_null().or(sources::last_processed_arrival.lt(latest));
-    diesel::update(sources::table.find(claimed.id.0).filter(is_later))
-        .set(sources::last_processed_arrival.eq(latest))
+    const FINISH: &str = "
+        WITH done AS (DELETE FROM inbox WHERE source_id = $1 AND arrival = ANY ($2))
+        UPDATE sources SET last_processed_arrival = greatest(last_processed_arrival, $3) WHERE id = $1";
+    statement(FINISH)
+        .bind::<sql_types::Uuid, _>(claimed.id.0)
+        .bind::<Array<BigInt>, _>(Vec::from_iter(done.iter().map(|message| message.arrival)))
+        .bind::<Nullable<Timestamptz>, _>(done.iter().map(|message| message.received_at).max())
         .execute(connection)
         .await?;
     for (id, reason) in rejections {

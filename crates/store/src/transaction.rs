@@ -23,6 +23,13 @@ impl Transaction {
         }
         Ok(())
     }
+
+    pub async fn roll_back(mut self) -> Result<()> {
+        if let Some(mut connection) = self.0.take() {
+            AnsiTransactionManager::rollback_transaction(&mut *connection).await?;
+        }
+        Ok(())
+    }
 }
 
 impl Drop for Transaction {

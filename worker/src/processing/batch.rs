@@ -28,16 +28,12 @@ pub struct Outcome {
 }
 
 impl Batch<'_> {
-    /// If something in the data stops the batch, takes the messages one by one and sets the culprit aside.
-    pub async fn process_or_isolate(
+    /// For when something in the data has stopped the batch: sets the culprit aside.
+    pub async fn process_one_by_one(
         &self,
         connection: &mut Connection,
         messages: &[Read],
     ) -> Result<Outcome> {
-        match connection.transaction(async |connection| self.process(connection, messages).await).await {
-            Err(error) if !error.is_transient() => {}
-            whole => return whole,
-        }
         let mut outcome = Outcome::default();
         for read in messages {
             let alone = std::slice::from_ref(read);
@@ -56,7 +52,7 @@ impl Batch<'_> {
         Ok(outcome)
     }
 
-    async fn process(&self, connection: &mut Connection, messages: &[Read]) -> Result<Outcome> {
+    pub async fn process(&self, connection: &mut Connection, messages: &[Read]) -> Result<Outcome> {
         let (mut reported, mut rejections) = (Vec::new(), Vec::new());
         for Read { message, events, .. } in messages {
             match events {

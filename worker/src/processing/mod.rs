@@ -53,6 +53,13 @@ impl Processor {
     }
 
     async fn process_next_batch(self, source: SourceId) -> Result<()> {
+        match self.process(source, false).await {
+            Err(error) if !error.is_transient() => self.process(source, true).await,
+            outcome => outcome,
+        }
+    }
+
+    async fn process(&self, source: SourceId, one_by_one: bool) -> Result<()> {
         let mut transaction = self.database.begin().await?;
         let Some(source) = inbox::claim(&mut transaction, source).await? else {
             return rest(transaction).await;
@@ -79,9 +86,16 @@ impl Processor {
             return rest(transaction).await;
         }
 
-        let outcome = Batch { source: &source, owner: &owner, now }
-            .process_or_isolate(&mut transaction, &messages)
-            .await?;
+        let batch = Batch { source: &source, owner: &owner, now };
+        let outcome = match one_by_one {
+            false => batch.process(&mut transaction, &messages).await,
+            true => batch.process_one_by_one(&mut transaction, &messages).await,
+        };
+        let outcome = match outcome {
+            Ok(outcome) => outcome,
+            // Awaited, so that the source is free again for the next try.
+            Err(error) => return transaction.roll_back().await.and(Err(error)),
+        };
         let done: Vec<_> = messages.iter().map(|read| &read.message).collect();
         inbox::finish(&mut transaction, &source, &done, &outcome.rejections).await?;
         transaction.commit().await?;

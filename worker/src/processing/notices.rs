@@ -41,6 +41,6 @@ pub async fn record(
             }
         }
     }
-    facilities::add_places(connection, owner, places.into_iter().collect()).await?;
+    facilities::add_places(connection, owner, places.into_iter().collect(), now).await?;
     beds::report(connection, &reports).await
 }

@@ -15,7 +15,7 @@ use crate::wire::{ApiError, ApiResult};
 /// The safety net behind wake-ups.
 const POLL: Duration = Duration::from_secs(2);
 /// Keeps a backlog from making the reader run without a break.
-const LEAST_BETWEEN_READS: Duration = Duration::from_millis(5);
+const LEAST_BETWEEN_READS: Duration = Duration::from_millis(2);
 const LONGEST_READ: Duration = Duration::from_secs(5);
 
 type Readers = HashMap<(OrganizationId, String), watch::Sender<Arc<Census>>>;

@@ -1,5 +1,6 @@
 //! Destinations, and each one's deliveries with their attempts.
 
+use crate::care::subjects;
 use chrono::TimeDelta;
 use maud::{Markup, html};
 use poem::handler;
@@ -9,8 +10,10 @@ use wardbell_domain::clock::wire_time;
 use wardbell_domain::code::Code;
 use wardbell_domain::delivery::DeliveryStatus;
 use wardbell_domain::destination::{Destination, DestinationKind, DisabledReason};
+use wardbell_domain::letter::Letter;
+use wardbell_store::audit::Action;
 use wardbell_store::deliveries::Delivery;
-use wardbell_store::destinations;
+use wardbell_store::{alerts, destinations};
 
 use super::destination_form::{fields, summary};
 use crate::access::{Need, may};
@@ -93,7 +96,19 @@ fn state(destination: &Destination) -> Markup {
 pub async fn log(view: View<may::Destinations>, Path(id): Path<String>) -> Rendered {
     let (mut connection, wanted) = (view.connection().await?, view.parsed::<DeliveryStatus>("status")?);
     let one = find(&view, &mut connection, &id).await?;
-    let page = wardbell_store::deliveries::list(&mut connection, &one, wanted, view.page_request()?).await?;
+    let mut page =
+        wardbell_store::deliveries::list(&mut connection, &one, wanted, view.page_request()?).await?;
+    let told = Vec::from_iter(page.items.iter().filter_map(Delivery::alert));
+    let readable = alerts::read(&mut connection, one.organization, told, view.now()).await?;
+    view.record(&mut connection, Action::ReadAlerts, subjects(readable.values().map(|told| &told.patient)))
+        .await?;
+    for hidden in page
+        .items
+        .iter_mut()
+        .filter(|delivery| delivery.alert().is_some_and(|alert| !readable.contains_key(&alert)))
+    {
+        hidden.body.clear();
+    }
     let total = wardbell_store::deliveries::count(&mut connection, &one, wanted).await?;
     let (path, is_active) = (format!("/api/v1/destinations/{}", one.id), one.disabled.is_none());
     let last_two_weeks =
@@ -132,7 +147,11 @@ pub fn deliveries<N: Need>(view: &View<N>, listed: &[Delivery]) -> Markup {
         ));
         html! {
             td { (view.time(delivery.created_at)) }
-            td { details data-key=(delivery.event_id) { summary { code { (event["data"]["subject"].as_str().or(event["type"].as_str()).unwrap_or_default()) } } (parts::json(&delivery.body)) } }
+            td { @match (Letter::from_queue(&delivery.body), event["type"].as_str()) {
+                (Some(letter), _) => details data-key=(delivery.event_id) { summary { (letter.subject) } @for line in &letter.paragraphs { p { (line) } } },
+                (_, Some(kind)) => details data-key=(delivery.event_id) { summary { code { (kind) } } (parts::json(&delivery.body)) },
+                (None, None) => span.muted { "It may no longer be read" },
+            } }
             td { (status(delivery)) }
             td { (attempts(view, delivery)) }
             td.links { @if delivery.can_be_resent { (resend.done("One more attempt is on its way").button("Resend")) } }

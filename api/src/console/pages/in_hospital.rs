@@ -39,7 +39,7 @@ pub async fn page(view: View<may::Alerts>) -> Rendered {
             td { (words::or_nothing(told.patient.cohort.as_ref())) }
             td { (words::joined([stay.facility.as_str(), stay.unit.as_deref().unwrap_or_default()], " · ")) }
             td { (care::class(stay.class)) }
-            td.number { (words::since(stay.started_at, view.now())) }
+            td { (words::since(stay.started_at, view.now())) }
             td { (care::flags(&stay.flags)) }
         }
     };
@@ -51,7 +51,7 @@ pub async fn page(view: View<may::Alerts>) -> Rendered {
         .lead(words::counted(total, "patient is", "patients are") + " in a hospital now, by your alerts.");
     view.show(screen.refreshed_every(15), html! {
         @if !cohort.0.is_empty() { (filters(cohort)) }
-        section.card { (table(&["Patient", "Cohort", "Where", "Class", "#There for", "Flags"], &page.items, none, row)) }
+        section.card { (table(&["Patient", "Cohort", "Where", "Class", "There for", "Flags"], &page.items, none, row)) }
         (view.pager(&page, None))
     })
 }

@@ -49,7 +49,7 @@ fn one<N: Need>(view: &View<N>, timeline: &Timeline<'_>, stay: &Stay<'_>, tasks:
                 }))
             }
             @for (task, _) in tasks.iter().filter(|(task, _)| task.discharge.visit == stay.id) {
-                (fact("Follow-up", html! { (worklist::state(task, view.today())) " " a href={ "/console/tasks/" (task.id) } { (worklist::next_step(task)) } }))
+                (fact("Follow-up", html! { (worklist::state(task, view.today())) a.below href={ "/console/tasks/" (task.id) } { (worklist::next_step(task)) } }))
             }
         }
     }

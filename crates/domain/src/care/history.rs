@@ -146,8 +146,16 @@ fn gist<'s>(stay: &'s Stay<'_>) -> impl PartialEq + use<'s> {
     );
     let phones = stay.alerts.iter().rev().find_map(|alert| alert.event.person.phones.value());
     (
-        (stay.class, stay.visit.standing().map(|standing| (standing.state, &standing.place))),
-        (details.reason.value(), diagnoses, details.attending.value().map(|doctor| &doctor.family)),
+        (
+            stay.class,
+            stay.visit.state(),
+            stay.alerts.iter().rev().find_map(|alert| alert.event.visit.place.value()),
+        ),
+        (
+            details.reason.value(),
+            diagnoses,
+            details.attending.value().map(|doctor| (&doctor.family, &doctor.given)),
+        ),
         (
             stay.ended_at,
             details.expected_discharge_at.value(),

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::disposition::Disposition;
 use super::{FlagCode, Stay, Timeline};
 use crate::clock::Moment;
 use crate::ids::{AlertId, VisitId};
@@ -33,8 +34,10 @@ impl Timeline<'_> {
             return None;
         }
         let next_admission = self.after(stay).find_map(|later| later.admitted_at().map(|at| (later, at)));
-        let is_a_transfer =
-            |ended_at: &Moment| next_admission.is_some_and(|(_, at)| self.days_between(*ended_at, at) < 2);
+        let is_a_transfer = |ended_at: &Moment| {
+            stay.disposition() == Some(Disposition::AnotherHospital)
+                || next_admission.is_some_and(|(_, at)| self.days_between(*ended_at, at) < 2)
+        };
         Some(Outline {
             id: stay.id,
             alert: stay.alerts.iter().max_by_key(|alert| (!alert.assessment.is_routine, alert.id))?.id,

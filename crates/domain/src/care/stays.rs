@@ -86,7 +86,21 @@ impl<'a> Timeline<'a> {
         let overtakes = |later: &Stay<'_>| {
             if is_admitted { later.admitted_at().is_some() } else { later.class != Some(Outpatient) }
         };
-        if self.after(stay).any(overtakes) || self.death_since(stay).is_some() {
+        let goes_on_under_another_number = |other: &Stay<'_>| {
+            let first = other
+                .alerts
+                .first()
+                .map(|alert| &alert.event)
+                .filter(|_| other.id != stay.id && other.visit.facility == stay.visit.facility);
+            first.is_some_and(|event| {
+                matches!(event.trigger, Trigger::ToInpatient | Trigger::ToOutpatient)
+                    && event.occurred_at >= stay.started_at
+            })
+        };
+        if self.after(stay).any(overtakes)
+            || self.stays.iter().any(goes_on_under_another_number)
+            || self.death_since(stay).is_some()
+        {
             return None;
         }
         let quiet = stay.visit.last_event_at.checked_add_signed(LONGEST_QUIET_REGISTRATION);
@@ -96,7 +110,7 @@ impl<'a> Timeline<'a> {
 
 /// Each source's stream is cut into stays by itself. Those that share an alert are one stay, seen by two sources.
 fn gather<'a>(in_order: &[&'a Alert]) -> Vec<Vec<&'a Alert>> {
-    let mut latest: HashMap<VisitKey, (usize, Option<Visit>)> = HashMap::new();
+    let mut latest: HashMap<VisitKey, (usize, Visit)> = HashMap::new();
     let mut stays: Vec<usize> = Vec::with_capacity(in_order.len());
     for (position, alert) in in_order.iter().enumerate() {
         let own =
@@ -104,15 +118,17 @@ fn gather<'a>(in_order: &[&'a Alert]) -> Vec<Vec<&'a Alert>> {
         let mut joined: Option<usize> = None;
         for Echo { stream, is_numbered, .. } in [&own].into_iter().chain(&alert.echoes) {
             let begin = || {
-                let mut visit = (!is_numbered).then(|| Visit::new(*stream, 0, &alert.event));
-                visit.iter_mut().for_each(|visit| (visit.number, visit.account) = (None, None));
+                let mut visit = Visit::new(*stream, 0, &alert.event);
+                (visit.number, visit.account) = (is_numbered.then(String::new), None);
                 (position, visit)
             };
             let piece = latest.entry(*stream).or_insert_with(begin);
-            if piece.1.as_ref().is_some_and(|visit| visit.is_followed_by_another_at(&alert.event)) {
+            if piece.1.is_followed_by_another_at(&alert.event)
+                || is_admitted_after_leaving_emergency(&piece.1, alert)
+            {
                 *piece = begin();
             }
-            piece.1.iter_mut().for_each(|visit| visit.apply(alert.message, &alert.event));
+            piece.1.apply(alert.message, &alert.event);
             let other = stays.get(piece.0).copied().unwrap_or(position);
             let stay = *joined.get_or_insert(other);
             if other != stay {
@@ -128,18 +144,29 @@ fn gather<'a>(in_order: &[&'a Alert]) -> Vec<Vec<&'a Alert>> {
     gathered
 }
 
+/// Some hospitals discharge a patient from the department, and admit them under the same number.
+fn is_admitted_after_leaving_emergency(visit: &Visit, alert: &Alert) -> bool {
+    let has_left = visit
+        .standing()
+        .is_some_and(|last| (last.state, last.class) == (VisitState::Discharged, Some(Emergency)));
+    has_left && alert.event.trigger == Trigger::Admit
+}
+
 impl<'a> Stay<'a> {
     /// `alerts` are in the order that they happened.
     pub(super) fn of(alerts: Vec<&'a Alert>) -> Option<Self> {
         let (first, id) = (alerts.first()?, alerts.iter().min_by_key(|alert| alert.id)?.id_of_its_own_stay());
         let (mut visit, mut ended_at) = (Visit::new(first.stream, 0, &first.event), None);
         for Alert { message, event, .. } in &alerts {
-            let said_before = visit.details.discharged_at.value().copied();
+            let (said_before, folded_before) =
+                (visit.details.discharged_at.value().copied(), visit.discharged_at());
             visit.apply(*message, event);
             let correction = event.visit.details.discharged_at.value().copied();
             let correction =
                 correction.filter(|at| event.trigger == Trigger::Update && Some(*at) != said_before);
-            ended_at = visit.discharged_at().map(|at| correction.or(ended_at).unwrap_or(at));
+            ended_at = visit
+                .discharged_at()
+                .map(|at| correction.or(ended_at.filter(|_| folded_before == Some(at))).unwrap_or(at));
         }
         let said = visit.details.class.value().and_then(|code| PatientClass::from_local_code(code));
         let class = match (said, visit.standing().and_then(|standing| standing.class)) {

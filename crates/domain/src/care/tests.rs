@@ -130,6 +130,9 @@ fn an_update_is_routine_unless_it_changes_what_a_care_team_acts_on() {
             News::Is(vec![Diagnosis { code: "I50.9".into(), ..Diagnosis::default() }]);
     }));
     assert!(!last([of("1", "I", "A08", 1)]).assessment.is_routine, "the first that is heard of a stay");
+    let mut moved = of("1", "I", "A08", 2);
+    moved.visit.place = News::Is(Place { room: Some("7".into()), ..Place::default() });
+    assert!(!last([of("1", "I", "A08", 1), moved]).assessment.is_routine);
 }
 
 #[test]
@@ -192,6 +195,10 @@ fn a_later_stay_shows_that_a_discharge_was_missed() {
     assert_eq!(present(&[of("1", "E", "A04", 0)]), [Some(hour(72))]);
     assert_eq!(present(&[of("1", "E", "A04", 0), of("2", "I", "A01", 3)]), [None, Some(Moment::MAX_UTC)]);
     assert_eq!(present(&[of("1", "I", "A01", 0), of("2", "O", "A04", 3)]), [Some(Moment::MAX_UTC), None]);
+    assert_eq!(
+        present(&[of("1", "I", "A01", 0), of("2", "V", "A07", 3), of("2", "V", "A03", 9)]),
+        [None, None]
+    );
 }
 
 #[test]

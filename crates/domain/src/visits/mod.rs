@@ -120,6 +120,8 @@ pub struct Visit {
     pub discrepancies: Vec<Discrepancy>,
     /// Where each transfer came from, for a cancellation to go back to.
     earlier_places: Vec<Place>,
+    /// Of the discharges that stand: when the first was typed in, and when the last was with the time that it gives.
+    discharges_entered: Option<(Moment, (Moment, Moment))>,
     /// An event that happened after this can be folded on top, without the others.
     folded_until: Moment,
 }
@@ -174,6 +176,7 @@ impl Visit {
             last_event_at: first.occurred_at,
             discrepancies: Vec::new(),
             earlier_places: Vec::new(),
+            discharges_entered: None,
             folded_until: first.occurred_at,
         }
     }
@@ -233,12 +236,40 @@ impl Visit {
             && matches!(self.state(), Some(VisitState::Discharged | VisitState::Cancelled))
     }
 
+    /// A clerk who corrects a discharge cancels it, and enters it again with a time that lies before the cancellation.
+    /// Both then sort ahead of the cancellation, which must undo only the first.
+    fn is_discharged_again_since(&mut self, event: &Event) -> bool {
+        let known = self.discharges_entered.take().filter(|_| self.state() == Some(VisitState::Discharged));
+        let at = event.occurred_at;
+        match (event.trigger, known) {
+            (Discharge, _) if event.origin == Origin::Hospital => {
+                let own = (event.recorded_at.unwrap_or(at), at);
+                self.discharges_entered =
+                    Some(known.map_or((own.0, own), |(first, last)| (first.min(own.0), last.max(own))));
+            }
+            (CancelDischarge, Some((first, last @ (entered_again, corrected))))
+                if first <= at && at < entered_again =>
+            {
+                self.discharges_entered = Some((entered_again, last));
+                self.history.last_mut().into_iter().for_each(|(since, _)| *since = corrected);
+                self.discrepancies
+                    .retain(|odd| (odd.trigger, odd.anomaly) != (Discharge, Anomaly::VisitIsClosed));
+                return true;
+            }
+            _ => self.discharges_entered = known,
+        }
+        false
+    }
+
     pub(crate) fn apply(&mut self, message: MessageId, event: &Event) {
         self.folded_until = event.occurred_at;
         // Our closing stands only while the event that it was counted from is still the last.
         if event.origin == Origin::Timeout
             && (event.undoes != Some(self.last_event_at) || self.state() != Some(VisitState::Registered))
         {
+            return;
+        }
+        if self.is_discharged_again_since(event) {
             return;
         }
         let (after, anomaly) = self.step(event);

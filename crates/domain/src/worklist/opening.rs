@@ -41,7 +41,11 @@ pub fn revise(
             },
         });
     }
-    let unwanted = known.iter().filter(|task| wanted.iter().all(|one| one.id != task.id));
+    // A discharge that is only hidden, while a consent has lapsed, has not been cancelled.
+    let is_at_hand = |task: &&Task| {
+        timeline.stays.iter().flat_map(|stay| &stay.alerts).any(|alert| alert.id == task.discharge.alert)
+    };
+    let unwanted = known.iter().filter(|task| wanted.iter().all(|one| one.id != task.id)).filter(is_at_hand);
     let closed = unwanted.filter_map(|task| {
         let why = match judged.iter().find(|stay| stay.id == task.discharge.visit) {
             None => ClosedReason::Duplicate,

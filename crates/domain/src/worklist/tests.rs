@@ -78,6 +78,42 @@ fn a_corrected_time_of_discharge_moves_the_deadlines() {
 }
 
 #[test]
+fn a_discharge_that_is_cancelled_and_entered_again_with_its_real_time_stands() {
+    for corrected in [8, 9, 10] {
+        let again = Event { recorded_at: Some(hour(12)), ..of("1", "I", "A03", corrected) };
+        let story = [of("1", "I", "A01", 0), of("1", "I", "A03", 9), of("1", "I", "A13", 11), again];
+        let found =
+            Vec::from_iter(tasks(story.clone()).iter().map(|task| (task.status(), task.discharge.at)));
+        assert_eq!(found, [(TaskStatus::Open, hour(corrected))]);
+        assert_eq!(
+            tasks([story.as_slice(), &[of("1", "I", "A13", 13)]].concat())[0].status(),
+            TaskStatus::Closed
+        );
+    }
+}
+
+#[test]
+fn an_admission_under_the_number_of_a_discharged_emergency_visit_gets_its_own_task() {
+    let story = [
+        of("1", "E", "A04", 0),
+        to("09", of("1", "E", "A03", 4)),
+        of("1", "I", "A01", 5),
+        to("01", of("1", "I", "A03", 5 * DAY)),
+    ];
+    assert_eq!(Vec::from_iter(tasks(story).iter().map(|task| task.discharge.at)), [hour(5 * DAY)]);
+}
+
+#[test]
+fn a_task_whose_discharge_is_hidden_is_left_alone() {
+    let (known, history) = (
+        tasks([of("1", "I", "A01", 0), of("1", "I", "A03", 9)]),
+        crate::care::tests::told([of("1", "I", "A01", 0)]),
+    );
+    let timeline = history.timeline();
+    assert_eq!(revise(known[0].patient, &timeline, &Vec::from_iter(&timeline.stays), &known, hour(0)), []);
+}
+
+#[test]
 fn two_attempts_stand_for_a_contact_and_a_deadline_is_the_end_of_its_day() {
     let mut task = tasks([of("1", "I", "A03", 9)]).remove(0);
     let attempt = Some(Attempt { method: Method::Phone, reached: false });

@@ -40,6 +40,9 @@ pub fn read(message: &Message, zones: Zones, arrived_at: Moment) -> Result<Vec<E
             trigger,
             occurred_at: occurred_at.unwrap_or(arrived_at),
             undoes: times.read(evn.field(6)).filter(|_| trigger.is_cancellation()),
+            recorded_at: times
+                .read(evn.field(2))
+                .filter(|at| trigger == Trigger::Discharge && Some(*at) > occurred_at),
             sequence: header.field(13).text().and_then(|number| number.parse().ok()),
             training: header.field(11).text().is_some_and(|id| is_training(&id)),
             protected,

@@ -115,15 +115,23 @@ def milliseconds_to_arrive(service: Service, sockets: int) -> list[float]:
     return delays
 
 
+def processor_ticks() -> list[int]:
+    """Linux's counts, of which the eighth is the time that a virtual machine's host gave to others."""
+    return [int(ticks) for ticks in Path("/proc/stat").read_text().split()[1:9]]
+
+
 def main() -> None:
     with running_service(WARDBELL_ROLE="api") as service, service.another_worker():
         service.run("simulate", "--beds", 500, "--days", 2, "--connections", 8)
         service.wait_until_processed()
+        before = processor_ticks()
         runs = {sockets: milliseconds_to_arrive(service, sockets) for sockets in (1, SOCKETS)}
+        spent = [after - ticks for after, ticks in zip(processor_ticks(), before, strict=True)]
     slow = {sockets: statistics.quantiles(delays, n=100)[94] for sockets, delays in runs.items()}
     for sockets, delays in runs.items():
         print(f"{sockets:>3} sockets: median {statistics.median(delays):.1f} ms, 95% within {slow[sockets]:.1f} ms")
     print(f"Against one socket: {slow[SOCKETS] / slow[1]:.2f}. The aim is 95% within 100 ms.")
+    print(f"The host took away {spent[-1] / sum(spent):.0%} of the processors' time.")
     sys.exit(slow[SOCKETS] > 100)
 
 

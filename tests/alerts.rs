@@ -17,7 +17,14 @@ async fn each_alerting_trigger_becomes_a_signed_event_that_leads_to_the_message(
         webhook.assert_signed_by(&[&callback.key]);
         assert_eq!(webhook.header("content-type"), "application/cloudevents+json");
         assert_eq!(webhook.header("content-length"), webhook.body.len().to_string());
-        let event = webhook.json();
+        let mut event = webhook.json();
+        let names_another =
+            ["cancels", "follows"].map(|name| event.as_object_mut().unwrap().remove(name).is_some());
+        assert_eq!(
+            names_another,
+            [["A11", "A12", "A13", "A52", "A53"].contains(&trigger), trigger == "A08"],
+            "{trigger}"
+        );
         let data = json!({
             "patient_id": "m-1", "external_patient_id": "m-1", "particle_patient_id": patient["particle_patient_id"],
             "message_id": event["data"]["message_id"],

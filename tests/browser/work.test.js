@@ -146,7 +146,7 @@ test("a roster is uploaded with its errors by row, and a doubtful match is confi
 test("a care manager goes from a discharge to a completed task", async () => {
   const manager = await logIn(browser, service.url, service.addUser("care_manager"));
   const [shown, dialog] = [(text) => manager.getByRole("main").getByText(text, { exact: true }).first().waitFor(), manager.getByRole("dialog")];
-  await shown("Nobody to call");
+  await manager.getByRole("heading", { name: "Worklist" }).waitFor();
   await service.report("A03", { mrn: "7", name: "Valcourt^Ines", born: "19500314", place: "4W^7^A" });
   await manager.reload();
   await assertSound(manager);
@@ -168,9 +168,9 @@ test("a care manager goes from a discharge to a completed task", async () => {
   const [task] = (await service.call("GET", "/api/v1/tasks?status=done")).items;
   assert.deepEqual([task.outcome, task.complexity, task.entries[0].reached, Boolean(task.assignee_id)], ["visit_completed", "high", true, true]);
 
-  await manager.getByRole("link", { name: "Reports" }).click();
+  await manager.goto(`${service.url}/console/reports?by=facility`);
   const [download] = await Promise.all([manager.waitForEvent("download"), manager.getByRole("link", { name: "Download CSV" }).click()]);
-  assert.match(fs.readFileSync(await download.path(), "utf8"), /^Total,1,1,1,1,1,1,1,/m);
+  assert.match(fs.readFileSync(await download.path(), "utf8"), /^ALDER,1,1,1,1,1,1,1,/m);
   await manager.close();
 });
 

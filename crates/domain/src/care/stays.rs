@@ -47,7 +47,7 @@ impl<'a> Timeline<'a> {
                 |id: &VisitId| *id != stay.id && alerts.iter().all(|alert| alert.id_of_its_own_stay() != *id);
             stay.id = known_as.filter(is_free).unwrap_or(stay.id);
         }
-        stays.sort_by_key(|stay| (stay.started_at, stay.id));
+        stays.sort_by_key(Stay::order);
         Self { stays, zone }
     }
 
@@ -62,7 +62,7 @@ impl<'a> Timeline<'a> {
     }
 
     fn position(&self, stay: &Stay<'_>) -> usize {
-        self.stays.partition_point(|other| (other.started_at, other.id) < (stay.started_at, stay.id))
+        self.stays.partition_point(|other| other.order() < stay.order())
     }
 
     pub(crate) fn days_between(&self, earlier: Moment, later: Moment) -> i64 {
@@ -181,6 +181,11 @@ impl<'a> Stay<'a> {
         let started_at =
             arrival.map(|alert| alert.event.occurred_at).or(reported).unwrap_or(first.event.occurred_at);
         Some(Self { id, visit, alerts, class, started_at, ended_at })
+    }
+
+    /// Of two that bear one time, an admission follows an emergency visit, and one that goes on follows one that has ended.
+    fn order(&self) -> (Moment, bool, Moment, VisitId) {
+        (self.started_at, self.admitted_at().is_some(), self.ended_at.unwrap_or(Moment::MAX_UTC), self.id)
     }
 
     pub fn took_place(&self) -> bool {

@@ -202,6 +202,19 @@ fn a_later_stay_shows_that_a_discharge_was_missed() {
 }
 
 #[test]
+fn of_two_stays_that_begin_together_the_open_admission_is_the_later() {
+    for earlier in [vec![of("1", "E", "A04", 0)], vec![of("1", "I", "A01", 0), of("1", "I", "A03", 0)]] {
+        for first_id in 1..20 {
+            let events = earlier.iter().cloned().chain([of("2", "I", "A01", 0)]);
+            let alerts = Vec::from_iter(events.zip(first_id..).map(|(event, id)| alert(1, id, event)));
+            let timeline = Timeline::of(&alerts, Tz::UTC);
+            let present = timeline.stays.iter().filter(|stay| timeline.present_until(stay).is_some());
+            assert_eq!(Vec::from_iter(present.map(|stay| stay.visit.number.as_deref())), [Some("2")]);
+        }
+    }
+}
+
+#[test]
 fn a_stay_keeps_its_id_when_its_first_alert_is_not_recalled() {
     let whole = told([event("A01", 0), event("A02", 1)]);
     let recalled = History::new(whole.alerts()[1..].to_vec(), Tz::UTC);

@@ -6,14 +6,22 @@ use anyhow::{Result, ensure};
 use chrono_tz::Tz;
 use clap::Args;
 use serde_json::{Value, json};
+use uuid::Uuid;
+use wardbell_domain::care::Occasion;
+use wardbell_domain::chart::Chart;
 use wardbell_domain::clock::{self, Moment, wire_time};
+use wardbell_domain::ids::{MessageId, OrganizationId};
+use wardbell_domain::peer::{Identity, Recipient};
+use wardbell_domain::visit::VisitKey;
+use wardbell_domain::visits::fold_keeping_events;
+use wardbell_fhir::notification::Envelope;
 use wardbell_hl7::charset::Charset;
 use wardbell_hl7::events::{self, person, visit};
 use wardbell_hl7::{Message, Zones};
 
 use crate::hl7_files::Hl7File;
 use crate::output::print;
-use crate::serve::MessageLimit;
+use crate::serve::{MessageLimit, USUAL_HTTP};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -26,6 +34,9 @@ pub struct Arguments {
     /// As a source's setting: the zone of times that carry no offset
     #[arg(long, env = "WARDBELL_TIME_ZONE", value_name = "ZONE", value_parser = clock::time_zone)]
     time_zone: Option<Tz>,
+    /// Print the Da Vinci notification that each message would make by itself, as `bundle`
+    #[arg(long)]
+    fhir: bool,
     #[command(flatten)]
     limit: MessageLimit,
 }
@@ -51,8 +62,14 @@ pub fn run(arguments: &Arguments) -> Result<()> {
                 file.next(arguments.charset.as_deref()).map_err(|error| format!("{error:#}"))
             }) {
                 Ok(Some(read)) => report(
-                    read.map(|(message, _)| fields(&message, zones))
-                        .map_err(|refused| refused.cause.to_string()),
+                    read.map(|(message, _)| {
+                        if arguments.fhir {
+                            json!({"bundle": bundle(&message, zones)})
+                        } else {
+                            fields(&message, zones)
+                        }
+                    })
+                    .map_err(|refused| refused.cause.to_string()),
                 )?,
                 Ok(None) => break,
                 Err(cause) => break report(Err(cause))?,
@@ -87,4 +104,22 @@ fn fields(message: &Message, zones: Zones) -> Value {
         "bed": place.bed,
         "event_time": event.map(|event| event.occurred_at).filter(|time| *time != Moment::MIN_UTC).map(wire_time),
     })
+}
+
+/// As a destination with `bed_moves` and `corrections` would get it. None for a message that makes no notification.
+fn bundle(message: &Message, zones: Zones) -> Option<Value> {
+    let (now, owner, id) = (chrono::Utc::now(), OrganizationId(Uuid::nil()), MessageId::generate());
+    let event = events::read(message, zones, now).ok()?.into_iter().next()?;
+    let trigger = Occasion::usual_for(event.trigger).map(|_| event.trigger)?;
+    let (visit, events) = fold_keeping_events(VisitKey::of(owner, &event), None, vec![(id, event)]).pop()?;
+    let from = &Identity { id: owner.0, base: format!("http://{USUAL_HTTP}/fhir") };
+    let envelope = Envelope {
+        id: id.0,
+        at: now,
+        from,
+        endpoint: "https://example.org/fhir",
+        name: "",
+        recipient: &Recipient::default(),
+    };
+    serde_json::from_str(&envelope.originate(&Chart::of_visit(owner, visit, events), trigger)?.json).ok()
 }

@@ -14,6 +14,7 @@ mod consent;
 mod console;
 mod delivery;
 mod faults;
+mod fhir;
 mod harness;
 mod intake;
 mod live;

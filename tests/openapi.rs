@@ -47,6 +47,7 @@ async fn every_route_turns_away_the_wrong_kind_of_token_and_a_viewer() {
         };
         for (kind, caller) in &tokens {
             let expected = match (scheme.contains_key(*kind), *kind) {
+                (false, "client" | "source") if path.starts_with("/fhir") => 403,
                 (false, _) => 401,
                 (true, "client") if !shows_only_counts(&method, &path) => 403,
                 (true, _) => continue,
@@ -57,7 +58,9 @@ async fn every_route_turns_away_the_wrong_kind_of_token_and_a_viewer() {
         }
     }
     open.sort();
-    assert_eq!(open, ["/auth", "/auth", "/healthz", "/readyz"]);
+    let for_fhir =
+        "/fhir/.well-known/jwks.json /fhir/.well-known/smart-configuration /fhir/auth/token /fhir/metadata";
+    assert_eq!(open.join(" "), format!("/auth /auth {for_fhir} /healthz /readyz"));
 }
 
 /// The example of a schema, which for a list is made of its item's.
@@ -76,8 +79,11 @@ async fn every_json_body_has_an_example_that_fits_its_schema() {
     for (method, path, operation) in operations(&document) {
         assert!(operation["summary"].is_string(), "{method} {path}");
         for body in operation["responses"].as_object().unwrap().values().chain(operation.get("requestBody")) {
-            for (_, content) in
-                body["content"].as_object().into_iter().flatten().filter(|(kind, _)| kind.contains("json"))
+            for (_, content) in body["content"]
+                .as_object()
+                .into_iter()
+                .flatten()
+                .filter(|(kind, _)| kind.contains("json") && !kind.contains("ndjson"))
             {
                 assert!(
                     example(&content["schema"], &document).is_some(),

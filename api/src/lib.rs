@@ -9,12 +9,14 @@ mod census;
 mod consent;
 mod console;
 mod destinations;
+mod fhir;
 mod health;
 mod http;
 mod intake;
 mod messages;
 mod operator;
 mod patients;
+mod peers;
 mod reviews;
 mod rosters;
 mod sandbox;
@@ -28,6 +30,7 @@ use chrono::TimeDelta;
 use url::Url;
 use wardbell_domain::address_guard::AddressGuard;
 use wardbell_domain::clock::SharedClock;
+use wardbell_domain::peer::Identity;
 use wardbell_store::{Database, Error, installation};
 
 use access::passwords::Passwords;
@@ -64,6 +67,7 @@ pub struct Api {
     limits: Limits,
     /// Where people reach us, if the operator has said.
     public_url: Option<Url>,
+    identity: Identity,
     /// The operator has set an SMTP server.
     can_mail: bool,
     passwords: Passwords,
@@ -82,7 +86,9 @@ impl Api {
         public_url: Option<Url>,
         can_mail: bool,
     ) -> wardbell_store::Result<Arc<Self>> {
-        let installation = installation::load(&mut *database.connection().await?).await?;
+        let mut connection = database.connection().await?;
+        let (installation, identity) =
+            (installation::load(&mut connection).await?, installation::identity(&mut connection).await?);
         Ok(Arc::new(Self {
             tokens: Tokens::new(&installation.token_signing_secret)
                 .map_err(|error| Error::Unreadable(format!("the key that signs tokens ({error})")))?,
@@ -91,6 +97,7 @@ impl Api {
             passwords: Passwords::default(),
             live: Hub::new(limits.live_sockets),
             public_url,
+            identity,
             can_mail,
             database,
             clock,

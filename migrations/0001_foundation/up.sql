@@ -3,7 +3,12 @@
 CREATE TABLE installation (
     singleton boolean PRIMARY KEY DEFAULT true CHECK (singleton),
     token_signing_secret text NOT NULL,
-    operator_token_digest bytea NOT NULL
+    operator_token_digest bytea NOT NULL,
+    id uuid NOT NULL DEFAULT gen_random_uuid(),
+    -- As the API process that started last has it, for the workers.
+    fhir_base text NOT NULL DEFAULT 'http://127.0.0.1:8080/fhir',
+    -- The private keys for SMART, made when they are first needed.
+    smart_keys jsonb
 );
 
 CREATE TABLE organizations (
@@ -25,6 +30,7 @@ CREATE TABLE clients (
     name text NOT NULL,
     role text NOT NULL,
     secret_digest bytea NOT NULL,
+    jwks jsonb,
     disabled boolean NOT NULL
 );
 
@@ -254,6 +260,7 @@ CREATE TABLE destinations (
     url text NOT NULL,
     disabled_reason text,
     failing_since timestamptz,
+    resting_until timestamptz,
     created_at timestamptz NOT NULL,
     updated_at timestamptz NOT NULL
 );
@@ -277,6 +284,7 @@ CREATE TABLE deliveries (
     alert_id bigint REFERENCES alerts ON DELETE CASCADE,
     -- The patient, the alarm or the destination that it is about.
     subject_id uuid NOT NULL,
+    -- Empty for a FHIR notification that has had no attempt.
     body text NOT NULL,
     status text NOT NULL,
     tries integer NOT NULL DEFAULT 0,

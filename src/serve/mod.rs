@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use futures_util::FutureExt;
+use reqwest::Url;
 use settings::Role;
 pub use settings::{MessageLimit, RosterLimit, Settings, address};
 use tokio::sync::mpsc::UnboundedReceiver;
@@ -18,8 +19,8 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use wardbell_api::Api;
 use wardbell_domain::clock::SharedClock;
-use wardbell_store::Database;
 use wardbell_store::cluster::PrivateCluster;
+use wardbell_store::{Database, installation};
 use wardbell_worker::{Mail, Mailer, Worker, WorkerSettings};
 
 use crate::clock::SystemClock;
@@ -70,6 +71,10 @@ impl Service {
         };
         let can_mail = mailer.is_some();
         let (database, cluster) = open_database(&settings).await?;
+
+        if let Some(base) = fhir_base(settings.public_url.as_ref(), console) {
+            installation::set_fhir_base(&mut *database.connection().await?, &base).await?;
+        }
 
         let clock: SharedClock = Arc::new(SystemClock { offset_file: settings.clock_offset_file });
         let (mut parts, stop, limits) = (JoinSet::new(), CancellationToken::new(), settings.limits.limits());
@@ -137,6 +142,17 @@ impl Service {
         tokio::task::block_in_place(|| drop(self.cluster));
         outcome
     }
+}
+
+/// None for a worker that was not told, which goes by what an API process has recorded.
+fn fhir_base(public_url: Option<&Url>, http: Option<SocketAddr>) -> Option<String> {
+    let reachable = |address: SocketAddr| match address.ip().is_unspecified() {
+        true => SocketAddr::new(Ipv4Addr::LOCALHOST.into(), address.port()),
+        false => address,
+    };
+    public_url
+        .map(|url| format!("{url}fhir"))
+        .or(http.map(|address| format!("http://{}/fhir", reachable(address))))
 }
 
 fn early_end(part: Result<Result<()>, tokio::task::JoinError>) -> anyhow::Error {

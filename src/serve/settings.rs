@@ -44,7 +44,7 @@ pub struct Settings {
     /// Where to take MLLP
     #[arg(long, env = "WARDBELL_MLLP", value_name = "ADDR", default_value = "127.0.0.1:2575", value_parser = address)]
     pub mllp: SocketAddr,
-    /// Where people reach the console, such as https://wardbell.example.org. Only an http:// address lets a login
+    /// Where people and FHIR peers reach the service, such as https://wardbell.example.org. Only an http:// address lets a login
     /// travel without HTTPS beyond loopback
     #[arg(long, env = "WARDBELL_PUBLIC_URL", value_name = "URL", value_parser = web_address)]
     pub public_url: Option<Url>,
@@ -131,7 +131,7 @@ impl Chores {
 
 #[derive(Args, Clone, Copy)]
 pub struct MessageLimit {
-    /// The largest HL7 message
+    /// The largest HL7 message or FHIR bundle
     #[arg(long, env = "WARDBELL_MAX_MESSAGE_SIZE", value_name = "SIZE", default_value = "16MiB", value_parser = size)]
     pub max_message_size: usize,
 }

@@ -28,7 +28,27 @@ CLEAN_ENVIRONMENT = {
     name: value for name, value in os.environ.items() if not name.startswith(("WARDBELL_", "DATABASE_URL"))
 }
 
+MARISOL = {
+    "patient_id": "m-1",
+    "given_name": "Marisol",
+    "family_name": "Tervane",
+    "date_of_birth": "1961-04-23",
+    "gender": "FEMALE",
+    "address_city": "Toledo",
+    "address_state": "OH",
+    "postal_code": "43604",
+}
+
 T = TypeVar("T")
+
+
+def adt(trigger: str, kind: str, hour: int, visit: str = "V1") -> str:
+    """About Marisol, on 2 March 2026. `kind` is the patient class."""
+    return (
+        f"MSH|^~\\&|EHR|ALDER|||20260302{hour:02}00||ADT^{trigger}|C{hour}|P|2.5.1\r"
+        "PID|1||0048213^^^ALDER^MR||TERVANE^MARISOL||19610423|F|||48 LARCH ST^^TOLEDO^OH^43604\r"
+        f"PV1|1|{kind}|4W^412^A||||1234567893^HOLT^ADA||||||||||||{visit}\r"
+    )
 
 
 def eventually(what: str, look: Callable[[], T | None]) -> T:
@@ -70,6 +90,14 @@ class Service:
 
     def call(self, path: str, body: object = None) -> Any:
         return json.loads(self.text(path, body))
+
+    def create(self, things: str, **fields: object) -> Any:
+        """As the operator, in the sandbox."""
+        credentials = json.loads((self.folder / "credentials.json").read_text())
+        body = json.dumps({"organization_id": credentials["organization_id"]} | fields).encode()
+        headers = {"Authorization": f"Bearer {credentials['operator_token']}"}
+        with DIRECT.open(urllib.request.Request(f"{self.url}/admin/v1/{things}", body, headers)) as reply:
+            return json.load(reply)
 
     def follow(self, patient: dict[str, str]) -> None:
         ours = self.call("/api/v1/patients", patient)["particle_patient_id"]

@@ -9,7 +9,9 @@ use wardbell_domain::census::Census;
 use wardbell_domain::clock::{Moment, SharedClock};
 use wardbell_domain::ids::MessageId;
 use wardbell_store::census::{self, checks, midnights, plans};
-use wardbell_store::{Database, Result, beds, digests, facilities, messages, rosters, sessions, visits};
+use wardbell_store::{
+    Database, Result, assertions, beds, digests, exports, facilities, messages, rosters, sessions, visits,
+};
 
 use crate::shifts::{POLL, pause_after};
 
@@ -125,6 +127,8 @@ impl Chores {
         beds::delete_calls_before(&mut connection, now - TimeDelta::days(1)).await?;
         plans::delete_bookings_before(&mut connection, now - self.settings.keep_messages).await?;
         sessions::delete_expired(&mut connection, now).await?;
+        assertions::delete_expired(&mut connection, now).await?;
+        exports::delete_from_before(&mut connection, now - self.settings.keep_messages).await?;
         while messages::delete_some_from_before(&mut connection, now - self.settings.keep_messages).await? > 0
         {
         }

@@ -1,12 +1,17 @@
-//! Everything in Wardbell that runs in the background: processing messages, delivering alerts, loading
+//! Everything in Wardbell that runs in the background: processing messages, delivering alerts, asking senders for more, loading
 //! rosters, watching for alarms, and the chores that go by the clock.
 
 mod alarms;
 mod chores;
 mod delivery;
+mod follow_ups;
+mod outbound;
+mod peers;
 mod processing;
 mod rosters;
 mod shifts;
+
+use std::sync::Arc;
 
 use tokio_util::sync::CancellationToken;
 use wardbell_domain::clock::SharedClock;
@@ -18,6 +23,9 @@ use chores::Chores;
 pub use delivery::DeliverySettings;
 use delivery::Dispatcher;
 pub use delivery::email::{Mail, Mailer, Security, SmtpServer};
+use follow_ups::Asker;
+use outbound::Outbound;
+use peers::Peers;
 use processing::Processor;
 use rosters::Importer;
 
@@ -33,6 +41,7 @@ pub struct Worker {
     importer: Importer,
     chores: Chores,
     watch: Watch,
+    asker: Asker,
 }
 
 impl Worker {
@@ -42,9 +51,12 @@ impl Worker {
         settings: WorkerSettings,
     ) -> Result<Self, reqwest::Error> {
         let can_mail = settings.delivery.mailer.is_some();
+        let outbound = Outbound::new(settings.delivery.guard.clone(), settings.delivery.timeout)?;
+        let peers = Arc::new(Peers::new(outbound, database.clone(), clock.clone()));
         Ok(Self {
+            asker: Asker { database: database.clone(), clock: clock.clone(), peers: peers.clone() },
             processor: Processor { database: database.clone(), clock: clock.clone() },
-            dispatcher: Dispatcher::new(database.clone(), clock.clone(), settings.delivery)?,
+            dispatcher: Dispatcher::new(database.clone(), clock.clone(), peers, settings.delivery),
             importer: Importer {
                 database: database.clone(),
                 clock: clock.clone(),
@@ -63,6 +75,7 @@ impl Worker {
             self.dispatcher.run(&stop),
             self.importer.run(&stop),
             self.chores.run(&stop),
+            stop.run_until_cancelled(self.asker.run()),
             stop.run_until_cancelled(self.watch.run())
         );
     }

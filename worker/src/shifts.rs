@@ -52,11 +52,20 @@ impl<Key: Copy + Eq + Hash> Shifts<Key> {
 
     /// Waits for a wake-up, the end of a task or the next poll. Returns the keys whose tasks have ended.
     pub async fn wait(&mut self, wakeups: &mut watch::Receiver<()>) -> Vec<Key> {
+        self.wait_up_to(POLL, wakeups).await
+    }
+
+    /// For work that nobody waits on by the second.
+    pub async fn wait_at_leisure(&mut self, wakeups: &mut watch::Receiver<()>) {
+        self.wait_up_to(POLL * 5, wakeups).await;
+    }
+
+    async fn wait_up_to(&mut self, poll: Duration, wakeups: &mut watch::Receiver<()>) -> Vec<Key> {
         let mut ended = Vec::new();
         tokio::select! {
             Some(task) = self.tasks.join_next_with_id() => ended.push(task),
             Ok(()) = wakeups.changed() => {}
-            () = tokio::time::sleep(POLL) => {}
+            () = tokio::time::sleep(poll) => {}
         }
         ended.extend(std::iter::from_fn(|| self.tasks.try_join_next_with_id()));
         let ended: Vec<_> =

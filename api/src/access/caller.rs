@@ -12,6 +12,7 @@ use wardbell_domain::organization::Organization;
 use wardbell_domain::patient::Patient;
 use wardbell_domain::user::User;
 use wardbell_store::audit::{self, Action, Subject};
+use wardbell_store::clients::Client;
 use wardbell_store::{Connection, Pooled, Transaction, clients, patients};
 
 use super::{bearer, bearer_scheme, browser};
@@ -88,7 +89,7 @@ impl<N: Need> Caller<N> {
             browser::check_is_our_own_page(api, request, token)?;
         }
         let caller = Self::identify(api, credential, !browser::is_in_the_background(request)).await?;
-        api.throttle.count_call(caller.actor, caller.organization.rate_limit)?;
+        api.throttle.count_call(caller.actor.id(), caller.organization.rate_limit)?;
         Ok(caller)
     }
 
@@ -100,12 +101,10 @@ impl<N: Need> Caller<N> {
                     ApiError::unauthorized("the token is not valid or has expired: get a new one from /auth")
                 };
                 let claims = api.tokens.verify(token, api.clock.now()).ok_or_else(refused)?;
-                let found = clients::find(&mut *api.database.connection().await?, claims.client()).await?;
-                let (client, organization) = found
-                    .filter(|(client, organization)| {
-                        claims.is_current_for(client) && !client.disabled && !organization.disabled
-                    })
-                    .ok_or_else(refused)?;
+                let found =
+                    clients::find_enabled(&mut *api.database.connection().await?, claims.client()).await?;
+                let (client, organization) =
+                    found.filter(|(client, _)| claims.is_current_for(client)).ok_or_else(refused)?;
                 (Actor::Client(client.id), client.role, organization, None)
             }
             Credential::Session(token) => {
@@ -160,6 +159,22 @@ impl<N: Need> Caller<N> {
     /// Call it after a commit that changes who is where, or a unit.
     pub fn announce_census_change(&self) {
         self.api.database.wakeups.census.ring(self.organization.id);
+    }
+}
+
+impl Caller<may::Account> {
+    /// For a client that has shown who it is in some other way.
+    pub fn of_client(api: &Arc<Api>, client: &Client, organization: Organization, token: &str) -> Self {
+        let (actor, credential) = (Actor::Client(client.id), Credential::Token(token.into()));
+        Self {
+            api: api.clone(),
+            actor,
+            role: client.role,
+            organization,
+            user: None,
+            credential,
+            need: PhantomData,
+        }
     }
 }
 

@@ -29,7 +29,7 @@ impl Api {
 }
 
 /// With or without the word `Bearer`, in any case.
-fn bearer(request: &Request) -> ApiResult<&str> {
+pub fn bearer(request: &Request) -> ApiResult<&str> {
     let value = request.header(header::AUTHORIZATION).map(str::trim);
     let value = value.ok_or_else(|| ApiError::unauthorized("the Authorization header is missing"))?;
     let token = value.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
@@ -62,9 +62,9 @@ macro_rules! bearer_scheme {
         }
     };
 }
-use bearer_scheme;
+pub(crate) use bearer_scheme;
 
-fn described(description: &'static str) -> poem_openapi::registry::MetaSecurityScheme {
+pub fn described(description: &'static str) -> poem_openapi::registry::MetaSecurityScheme {
     poem_openapi::registry::MetaSecurityScheme {
         ty: "http",
         scheme: Some("bearer"),

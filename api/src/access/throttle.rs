@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use governor::clock::Clock;
 use governor::{DefaultDirectRateLimiter, DefaultKeyedRateLimiter, Quota, RateLimiter};
-use wardbell_domain::access::Actor;
+use uuid::Uuid;
 use wardbell_domain::ids::ClientId;
 
 use crate::Limits;
@@ -19,7 +19,7 @@ const PEERS_KEPT: usize = 10_000;
 
 pub struct Throttle {
     limits: Limits,
-    calls: Mutex<HashMap<Actor, (u32, DefaultDirectRateLimiter)>>,
+    calls: Mutex<HashMap<Uuid, (u32, DefaultDirectRateLimiter)>>,
     failed_logins: DefaultKeyedRateLimiter<(Option<IpAddr>, Option<ClientId>)>,
 }
 
@@ -34,11 +34,12 @@ impl Throttle {
         Self { limits: *limits, calls: Mutex::default(), failed_logins }
     }
 
-    pub fn count_call(&self, actor: Actor, organizations_limit: Option<u32>) -> ApiResult<()> {
+    /// `caller` is a client, a user or a source.
+    pub fn count_call(&self, caller: Uuid, organizations_limit: Option<u32>) -> ApiResult<()> {
         let limit = organizations_limit.unwrap_or(self.limits.calls_a_second);
         let fresh = || (limit, RateLimiter::direct(Quota::per_second(at_least_one(limit))));
         let mut calls = self.calls.lock().unwrap_or_else(PoisonError::into_inner);
-        let counter = calls.entry(actor).or_insert_with(fresh);
+        let counter = calls.entry(caller).or_insert_with(fresh);
         if counter.0 != limit {
             *counter = fresh();
         }

@@ -98,7 +98,7 @@ struct ClinicalOut {
 impl ClinicalOut {
     fn new(details: &VisitDetails, place: Option<&Place>) -> Self {
         let listed = |diagnoses: &News<Vec<Diagnosis>>, kind: &str| {
-            let out = |Diagnosis { code, description, system }| DiagnosisOut {
+            let out = |Diagnosis { code, description, system, .. }| DiagnosisOut {
                 code,
                 description,
                 system,

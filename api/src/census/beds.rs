@@ -9,16 +9,13 @@ use uuid::Uuid;
 use wardbell_domain::beds::board::Bed;
 use wardbell_domain::beds::{BedKey, BedStatus, Step, timed};
 use wardbell_domain::census::Facility;
-use wardbell_domain::clock::{Moment, wire_time};
+use wardbell_domain::clock::{FURTHEST_AHEAD, Moment, wire_time};
 use wardbell_domain::visit::Place;
 use wardbell_store::{Pooled, beds};
 
 use super::{PlaceOut, facility};
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Faults, JsonBody, ListOut, Nothing, Optional, Required, Tag};
-
-/// A device's clock may be a little ahead of ours.
-const FURTHEST_AHEAD: TimeDelta = TimeDelta::minutes(5);
 
 pub struct Beds;
 

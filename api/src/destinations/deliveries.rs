@@ -7,10 +7,12 @@ use poem_openapi::{Object, OpenApi};
 use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
 use wardbell_domain::destination::Destination;
-use wardbell_store::Connection;
+use wardbell_store::audit::Action;
 use wardbell_store::deliveries::{self, Delivery};
+use wardbell_store::{Connection, alerts};
 
 use super::{Owner, find, hold};
+use crate::care::subjects;
 use crate::wire::{
     Accepted, ApiError, ApiResult, Faults, JsonBody, ListOut, Nothing, Optional, Required, Tag, path_id,
 };
@@ -41,6 +43,9 @@ struct AttemptOut {
     status_code: Option<u16>,
     #[oai(nullable)]
     error: Option<String>,
+    /// The OperationOutcome of a FHIR server that did not take it, abridged.
+    #[oai(skip_serializing_if_is_none)]
+    outcome: Option<serde_json::Value>,
 }
 
 impl From<Delivery> for DeliveryOut {
@@ -50,6 +55,7 @@ impl From<Delivery> for DeliveryOut {
             time: wire_time(attempt.time),
             status_code: attempt.status_code,
             error: attempt.error,
+            outcome: attempt.outcome,
         });
         Self {
             event_id: delivery.event_id.0,
@@ -96,7 +102,8 @@ impl Deliveries {
         })?;
         let mut connection = caller.connection().await?;
         let destination = find(&caller, &mut connection, &id).await?;
-        let page = deliveries::list(&mut connection, &destination, status, request).await?;
+        let mut page = deliveries::list(&mut connection, &destination, status, request).await?;
+        disclose_outcomes(&caller, &mut connection, &mut page.items).await?;
         Ok(ListOut::reply(
             (page, deliveries::count(&mut connection, &destination, status).await?),
             DeliveryOut::from,
@@ -132,6 +139,24 @@ impl Deliveries {
         let destination = find(&caller, &mut *caller.connection().await?, &id).await?;
         recover(&caller, &destination, &body.0).await
     }
+}
+
+/// A recipient's outcome may name the patient, so it is shown and audited as its alert would be.
+async fn disclose_outcomes(
+    caller: &Owner,
+    connection: &mut Connection,
+    listed: &mut [Delivery],
+) -> ApiResult<()> {
+    let has_one = |delivery: &&Delivery| delivery.attempts.0.iter().any(|attempt| attempt.outcome.is_some());
+    let told = Vec::from_iter(listed.iter().filter(has_one).filter_map(Delivery::alert));
+    let readable = alerts::read(connection, caller.organization.id, told, caller.now()).await?;
+    listed
+        .iter_mut()
+        .filter(|one| one.alert().is_some_and(|alert| !readable.contains_key(&alert)))
+        .for_each(Delivery::conceal);
+    caller
+        .audit(connection, Action::ReadOutcomes, &subjects(readable.values().map(|told| &told.patient)))
+        .await
 }
 
 pub async fn resend(

@@ -9,12 +9,14 @@ use wardbell_domain::letter::{self, USUAL_DIGEST_HOUR};
 use wardbell_domain::patient::fields;
 
 use super::Owner;
+use super::fhir::{RecipientIn, RecipientOut};
 use super::filters::{FiltersIn, FiltersOut};
+use crate::peers::AddressRules;
 use crate::wire::{ApiResult, Faults, Optional, Required};
 
 #[derive(Object)]
 pub struct DestinationIn {
-    /// `webhook`, `email` or `pagerduty`. It cannot be changed.
+    /// `webhook`, `email`, `fhir` or `pagerduty`. It cannot be changed.
     kind: Required,
     #[oai(flatten)]
     rest: DestinationChange,
@@ -23,7 +25,7 @@ pub struct DestinationIn {
 #[derive(Object)]
 pub struct DestinationChange {
     name: Optional,
-    /// Required for a webhook. For PagerDuty, its Events API v2 in the US unless given.
+    /// Required for a webhook, and for FHIR, where it is the server's base. For PagerDuty, its Events API v2 in the US unless given.
     url: Optional,
     /// Required for email.
     address: Optional,
@@ -46,6 +48,8 @@ pub struct DestinationChange {
     event_version: Optional,
     /// Required for PagerDuty: the integration key. It is never shown again.
     routing_key: Optional,
+    #[oai(flatten)]
+    fhir: RecipientIn,
 }
 
 impl DestinationIn {
@@ -56,7 +60,7 @@ impl DestinationIn {
             Destination::new(caller.organization.id, NotificationType::Hl7v2, String::new(), caller.now());
         new.kind = kind.unwrap_or(new.kind);
         let needed = match kind {
-            Some(DestinationKind::Webhook) => Some(("url", &self.rest.url)),
+            Some(DestinationKind::Webhook | DestinationKind::Fhir) => Some(("url", &self.rest.url)),
             Some(DestinationKind::Email) if !caller.api.can_mail => {
                 faults.add(
                     "kind",
@@ -81,13 +85,17 @@ impl DestinationIn {
 
 impl DestinationChange {
     pub fn apply(&self, destination: &mut Destination, caller: &Owner, faults: &mut Faults) {
-        let url =
-            |text: &str| caller.api.guard.check_url(text, caller.organization.mode).map(|_| text.to_owned());
+        let rules = AddressRules(&caller.api.guard, caller.organization.mode);
         faults.set("name", &self.name, fields::label, &mut destination.display_name);
-        if destination.kind == DestinationKind::Email {
-            self.apply_to_email(destination, faults);
-        } else {
-            faults.set("url", &self.url, url, &mut destination.url);
+        match destination.kind {
+            DestinationKind::Email => self.apply_to_email(destination, faults),
+            DestinationKind::Fhir => {
+                faults.set("url", &self.url, |url| rules.base(url), &mut destination.url);
+                self.fhir.apply(destination.options.fhir.get_or_insert_default(), rules, faults);
+            }
+            DestinationKind::Webhook | DestinationKind::PagerDuty => {
+                faults.set("url", &self.url, |url| rules.url(url), &mut destination.url)
+            }
         }
         let filters = &mut destination.options.filters;
         if !self.filters.is_absent() {
@@ -106,6 +114,9 @@ impl DestinationChange {
             &mut destination.notification_type,
         );
         faults.set("event_version", &self.event_version, str::parse, &mut destination.event_version);
+        if destination.kind == DestinationKind::Fhir && destination.options.alarms {
+            faults.add("alarms", "must be false: FHIR has no notification for an alarm");
+        }
         if destination.kind == DestinationKind::PagerDuty {
             let key = |text: &str| destination::routing_key(text).map(Some);
             faults.set("routing_key", &self.routing_key, key, &mut destination.options.routing_key);
@@ -145,6 +156,8 @@ pub struct DestinationOut {
     alarms: bool,
     notification_type: Option<String>,
     event_version: Option<String>,
+    #[oai(flatten)]
+    fhir: RecipientOut,
     created_at: String,
     updated_at: String,
     /// On the creation of a webhook only: its first key.
@@ -173,6 +186,7 @@ impl From<Destination> for DestinationOut {
             alarms: destination.options.alarms,
             notification_type: is_a_webhook.then(|| destination.notification_type.to_string()),
             event_version: is_a_webhook.then(|| destination.event_version.to_string()),
+            fhir: destination.options.fhir.map(|recipient| (*recipient).into()).unwrap_or_default(),
             created_at: wire_time(destination.created_at),
             updated_at: wire_time(destination.updated_at),
             signature_key: None,

@@ -1,6 +1,7 @@
 //! Where alerts and alarms go. [`crate::callbacks`] shows the webhooks among them in the compatible form.
 
 pub mod deliveries;
+mod fhir;
 mod filters;
 mod forms;
 

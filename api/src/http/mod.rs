@@ -23,7 +23,7 @@ use crate::audit::AuditLog;
 use crate::health::Health;
 use crate::wire::ApiError;
 use crate::{
-    Api, alarms, callbacks, care, census, consent, console, destinations, intake, messages, operator,
+    Api, alarms, callbacks, care, census, consent, console, destinations, fhir, intake, messages, operator,
     patients, reviews, rosters, sandbox, users,
 };
 use document::WithExamples;
@@ -51,6 +51,7 @@ impl Api {
         let routes = WithExamples((
             customers,
             hospitals,
+            fhir::ROUTES,
             rosters::Rosters,
             reviews::Reviews,
             users::Users,
@@ -65,7 +66,9 @@ impl Api {
             .at("/docs", poem::get(document::page(service.swagger_ui_html())))
             .nest(console::ROOT, console::routes())
             .nest("/", service);
-        let routes = routes.before(async |request| Ok(console::take_the_front_door(request)));
+        let routes = routes
+            .before(async |request| Ok(console::take_the_front_door(request)))
+            .around(fhir::conventions);
         serve(with_conventions(routes.data(self.database.clone()).data(self)), listener, stop).await
     }
 

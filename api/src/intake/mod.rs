@@ -2,6 +2,7 @@
 
 mod budget;
 mod commits;
+pub mod fhir;
 mod http;
 mod json;
 mod mllp;
@@ -15,11 +16,13 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::MessageId;
 use wardbell_domain::source::Source;
 use wardbell_hl7::Message;
+use wardbell_hl7::charset::UTF8_BOM;
 use wardbell_store::Database;
 use wardbell_store::messages::NewMessage;
 
 use crate::Limits;
-use budget::Budget;
+use crate::wire::{ApiResult, Chunks};
+use budget::{Budget, Share};
 use commits::Commits;
 
 pub struct Intake {
@@ -30,6 +33,27 @@ pub struct Intake {
 impl Intake {
     pub fn start(database: Database, limits: &Limits) -> Self {
         Self { commits: Commits::start(database), budget: Budget::new(limits.buffered_bytes) }
+    }
+
+    pub async fn buffer(&self, mut chunks: Chunks) -> ApiResult<Buffered> {
+        let (mut bytes, mut share) = (Vec::new(), self.budget.share());
+        while let Some(chunk) = chunks.next().await? {
+            bytes.extend_from_slice(&chunk);
+            share.resize(bytes.len())?;
+        }
+        Ok(Buffered { bytes, _share: share })
+    }
+}
+
+/// A whole body, which counts against what senders together may have in memory.
+pub struct Buffered {
+    bytes: Vec<u8>,
+    _share: Share,
+}
+
+impl Buffered {
+    pub fn bytes(&self) -> &[u8] {
+        self.bytes.strip_prefix(UTF8_BOM).unwrap_or(&self.bytes)
     }
 }
 

@@ -4,6 +4,7 @@ use poem_openapi::Object;
 use serde_json::Value;
 use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
+use wardbell_domain::peer::Answer;
 
 use super::{MessageOut, Story};
 use crate::census::VisitOut;
@@ -24,6 +25,25 @@ pub struct MessageDetailOut {
     matches: Vec<MatchOut>,
     alerts: Vec<AlertOut>,
     deliveries: Vec<DeliveryOut>,
+    /// For a FHIR notification whose source has `follow_up`.
+    #[oai(skip_serializing_if_is_none)]
+    follow_up: Option<FollowedUpOut>,
+}
+
+#[derive(Object)]
+struct FollowedUpOut {
+    /// The queries are still to be asked, or will be asked again.
+    pending: bool,
+    results: Vec<AnswerOut>,
+}
+
+#[derive(Object)]
+struct AnswerOut {
+    query: String,
+    resources: Vec<Value>,
+    /// With one, the resources may not be all.
+    #[oai(nullable)]
+    error: Option<String>,
 }
 
 #[derive(Object)]
@@ -59,7 +79,12 @@ impl From<Story> for MessageDetailOut {
             trigger: alert.trigger.to_string(),
             created_at: wire_time(alert.created_at),
         });
+        let answer = |Answer { query, resources, error }| AnswerOut { query, resources, error };
         Self {
+            follow_up: story.follow_up.map(|asked| FollowedUpOut {
+                pending: asked.is_pending,
+                results: asked.answers.into_iter().map(answer).collect(),
+            }),
             summary: story.summary.into(),
             raw,
             charset: story.raw.charset,

@@ -22,7 +22,7 @@ pub struct MessageLog;
 struct MessageOut {
     id: Uuid,
     source_id: Uuid,
-    /// MSH-9.1, such as `ADT`.
+    /// MSH-9.1, such as `ADT`, or else `json` or `fhir`.
     r#type: String,
     #[oai(nullable)]
     trigger: Option<String>,

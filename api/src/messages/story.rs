@@ -6,6 +6,7 @@ use wardbell_domain::visits::Visit;
 use wardbell_hl7::charset::Charset;
 use wardbell_store::audit::Subject;
 use wardbell_store::deliveries::{self, Delivery};
+use wardbell_store::follow_ups::{self, FollowedUp};
 use wardbell_store::messages::{self, Raw, Summary};
 use wardbell_store::{Connection, alerts, events, matches, visits};
 
@@ -20,6 +21,7 @@ pub struct Story {
     pub matches: Vec<matches::Match>,
     pub alerts: Vec<alerts::Summary>,
     pub deliveries: Vec<Delivery>,
+    pub follow_up: Option<FollowedUp>,
 }
 
 impl Story {
@@ -49,6 +51,7 @@ impl Story {
             matches,
             alerts,
             deliveries,
+            follow_up: follow_ups::of_message(connection, organization, id).await?,
         })
     }
 

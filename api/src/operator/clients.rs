@@ -3,9 +3,11 @@
 use poem_openapi::param::{Path, Query};
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
+use serde_json::Value;
 use uuid::Uuid;
 use wardbell_domain::patient::fields;
 use wardbell_domain::secret;
+use wardbell_fhir::smart::check_jwks;
 use wardbell_store::clients::{self, Change, Client};
 
 use super::owner;
@@ -22,6 +24,8 @@ struct ClientIn {
     /// `admin`, `integrator`, `care_manager`, `bed_manager` or `viewer`.
     role: Required,
     name: Optional,
+    /// A JSON Web Key Set. With it, the client can get tokens from `/fhir/auth/token`.
+    jwks: Optional<Value>,
 }
 
 #[derive(Object)]
@@ -29,6 +33,8 @@ struct ClientChange {
     name: Optional,
     role: Optional,
     disabled: Optional<bool>,
+    /// Null takes the keys away.
+    jwks: Optional<Value>,
 }
 
 #[derive(Object)]
@@ -41,6 +47,7 @@ struct ClientOut {
     name: String,
     role: String,
     disabled: bool,
+    jwks: Option<Value>,
     /// Shown only when it is made.
     client_secret: Option<String>,
 }
@@ -54,6 +61,7 @@ impl ClientOut {
             name: client.name,
             role: client.role.to_string(),
             disabled: client.disabled,
+            jwks: client.jwks,
             client_secret,
         }
     }
@@ -68,11 +76,19 @@ impl Clients {
         let organization = faults.id("organization_id", &body.0.organization_id);
         let role = faults.check("role", &body.0.role, str::parse);
         let name = faults.check("name", &body.0.name, fields::label).unwrap_or_default();
+        let jwks = faults.check("jwks", &body.0.jwks, check_jwks);
         let (organization, role) = faults.finish(organization.zip(role))?;
-        let mut connection = operator.api.database.connection().await?;
-        owner(&mut connection, organization).await?;
-        let (client, secret) = clients::create(&mut connection, organization, &name, role).await?;
-        Ok(Created::Body(Json(ClientOut::of(client, Some(secret)))))
+        let mut transaction = operator.api.database.begin().await?;
+        owner(&mut transaction, organization).await?;
+        let (client, secret) = clients::create(&mut transaction, organization, &name, role).await?;
+        clients::change(
+            &mut transaction,
+            client.id,
+            Change { jwks: Some(jwks.clone()), ..Change::default() },
+        )
+        .await?;
+        transaction.commit().await?;
+        Ok(Created::Body(Json(ClientOut::of(Client { jwks, ..client }, Some(secret)))))
     }
 
     /// List clients, oldest first
@@ -108,6 +124,7 @@ impl Clients {
             role: faults.check("role", &body.0.role, str::parse),
             disabled: faults.take("disabled", &body.0.disabled).copied(),
             secret_digest: None,
+            jwks: (!body.0.jwks.is_absent()).then(|| faults.check("jwks", &body.0.jwks, check_jwks)),
         };
         Ok(Json(ClientOut::of(change(&operator, &id, faults.finish(Some(wanted))?).await?, None)))
     }

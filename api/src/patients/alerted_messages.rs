@@ -113,7 +113,7 @@ pub async fn alerted_text(caller: &Caller<may::Alerts>, id: &str) -> ApiResult<(
         .await?;
     let text = match Message::from_storage(&raw.body, &raw.charset) {
         Ok(message) if !events::names_several_patients(&message) => message.standard_text(),
-        // It came as JSON, or it names somebody whom the subscriber does not follow.
+        // It came as JSON or FHIR, or it names somebody whom the subscriber does not follow.
         _ => writing::message(&alert.event),
     };
     Ok((patient.id, text))

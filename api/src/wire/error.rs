@@ -105,6 +105,10 @@ impl ApiError {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal error: the operator's log has the cause")
     }
 
+    pub fn retry_after(&self) -> Option<Duration> {
+        self.retry_after
+    }
+
     /// Whether the fault is the service's, and not the caller's.
     pub fn is_ours(&self) -> bool {
         self.status.is_server_error()
@@ -142,18 +146,20 @@ impl ResponseError for ApiError {
     }
 
     fn as_response(&self) -> Response {
-        let mut response = Json(self.body.clone()).with_status(self.status).into_response();
-        if let Some(wait) = self.retry_after {
-            let whole_seconds = wait.as_secs() + u64::from(wait.subsec_nanos() > 0);
-            response.headers_mut().insert(header::RETRY_AFTER, whole_seconds.max(1).into());
-        }
-        if self.status == StatusCode::UNAUTHORIZED {
-            response
-                .headers_mut()
-                .insert(header::WWW_AUTHENTICATE, header::HeaderValue::from_static("Bearer"));
-        }
-        response
+        with_advice(Json(self.body.clone()).with_status(self.status).into_response(), self.retry_after)
     }
+}
+
+/// Adds the headers that tell a refused caller what to do.
+pub fn with_advice(mut response: Response, retry_after: Option<Duration>) -> Response {
+    if let Some(wait) = retry_after {
+        let whole_seconds = wait.as_secs() + u64::from(wait.subsec_nanos() > 0);
+        response.headers_mut().insert(header::RETRY_AFTER, whole_seconds.max(1).into());
+    }
+    if response.status() == StatusCode::UNAUTHORIZED {
+        response.headers_mut().insert(header::WWW_AUTHENTICATE, header::HeaderValue::from_static("Bearer"));
+    }
+    response
 }
 
 impl ApiResponse for ApiError {

@@ -7,7 +7,7 @@ mod field;
 mod paging;
 
 pub use body::{Chunks, JsonBody, MediaType, RawBody, declared_length, parse_json};
-pub use error::{ApiError, ApiResult};
+pub use error::{ApiError, ApiResult, with_advice};
 pub use faults::Faults;
 pub use field::{Optional, Required};
 pub use paging::{ListOut, continuation_token};
@@ -37,6 +37,9 @@ pub enum Tag {
     Sandbox,
     /// What an organization's own sources send.
     Messages,
+    /// Da Vinci notifications, and the queries that follow them. Errors are OperationOutcomes.
+    #[oai(rename = "FHIR")]
+    Fhir,
     /// Matches that wait for a person, and the MRNs that are remembered.
     Reviews,
     /// A hospital's facilities, with their units, rooms and beds.

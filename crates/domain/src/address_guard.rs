@@ -58,7 +58,7 @@ pub enum Refusal {
 }
 
 /// The addresses that one callback may be sent to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Reach {
     PublicOrAllowed,
     /// Plain HTTP in production must not cross the internet.

@@ -34,6 +34,13 @@ pub fn from_wire(text: &str) -> Result<Moment, &'static str> {
         .ok_or("must be a time such as 2026-03-02T14:05:09Z")
 }
 
+/// How far a device's or a person's clock may run ahead of ours.
+pub const FURTHEST_AHEAD: TimeDelta = TimeDelta::minutes(5);
+
+pub fn day_in(zone: Tz, moment: Moment) -> NaiveDate {
+    moment.with_timezone(&zone).date_naive()
+}
+
 /// An hour that occurs twice is the earlier one, and a skipped hour moves forward.
 pub fn from_wall_clock(reading: NaiveDateTime, zone: Tz) -> Option<Moment> {
     if let Some(moment) = zone.from_local_datetime(&reading).earliest() {

@@ -12,9 +12,12 @@ use crate::care::Alert;
 use crate::clock::Moment;
 use crate::cloud_event::{CloudEvent, CloudEventError};
 use crate::destination::{Destination, DisabledReason, Form};
-use crate::ids::{AlertId, DestinationId};
+use crate::ids::{AlertId, CloudEventId, DestinationId};
 use crate::letter::Letter;
 use crate::patient::Patient;
+
+/// The most of a `Retry-After` that a FHIR destination is granted.
+const LONGEST_REST: Duration = Duration::from_hours(24);
 
 crate::coded! {
     pub enum DeliveryStatus {
@@ -56,6 +59,7 @@ pub fn fan_out<'a>(
     let mut deliveries = Vec::new();
     for (destination, form) in destinations {
         let cloud_event = match (made.entry(form), form) {
+            (_, Form::Notification) => &mut unwritten_notification(alert, destination),
             (Entry::Occupied(known), _) => known.into_mut(),
             (Entry::Vacant(slot), Form::Event(kind)) => slot.insert(alert.cloud_event(patient, kind)?),
             (Entry::Vacant(slot), Form::Letter) => {
@@ -70,12 +74,33 @@ pub fn fan_out<'a>(
     Ok(deliveries)
 }
 
-/// What the log keeps of an attempt. The body of the reply is not kept.
+/// Its bundle is written before the first attempt, so that making an alert does not wait for it.
+fn unwritten_notification(alert: &Alert, destination: &Destination) -> Option<CloudEvent> {
+    let (recipient, occasion) = destination.options.fhir.as_ref().zip(alert.assessment.occasion)?;
+    recipient.wants(occasion).then(|| CloudEvent { id: CloudEventId::generate(), body: String::new() })
+}
+
+/// What the log keeps of an attempt.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Attempt {
     pub time: Moment,
     pub status_code: Option<u16>,
     pub error: Option<String>,
+    /// The OperationOutcome of a FHIR server that did not take it. It may name the patient.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outcome: Option<serde_json::Value>,
+}
+
+/// A FHIR server's no, which it may say with any status.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Refusal {
+    pub code: u16,
+    /// Names no patient.
+    pub reason: String,
+    pub outcome: Option<serde_json::Value>,
+    /// Asking again will not help until somebody has mended the cause.
+    pub is_final: bool,
+    pub retry_after: Option<Duration>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -84,6 +109,7 @@ pub enum Reply {
         code: u16,
         retry_after: Option<Duration>,
     },
+    Refused(Refusal),
     TimedOut,
     /// It was not taken, for this reason.
     Unreachable(String),
@@ -96,18 +122,32 @@ impl Reply {
         matches!(self, Self::Status { code: 200..=299, .. })
     }
 
+    /// Asking again will not help.
+    pub fn is_final(&self) -> bool {
+        matches!(
+            self,
+            Self::Status { code: 410, .. } | Self::Withheld | Self::Refused(Refusal { is_final: true, .. })
+        )
+    }
+
+    pub fn error(&self) -> Option<String> {
+        Some(match self {
+            Self::Status { code: 200..=299, .. } => return None,
+            Self::Status { code: 300..=399, .. } => "redirects are not followed".into(),
+            Self::Status { code, .. } => format!("the callback answered {code}"),
+            Self::TimedOut => "timeout: the server did not answer in time".into(),
+            Self::Withheld => "withheld: this alert may no longer be disclosed".into(),
+            Self::Refused(Refusal { reason, .. }) | Self::Unreachable(reason) => reason.clone(),
+        })
+    }
+
     pub fn attempt(&self, time: Moment) -> Attempt {
-        let (status_code, error) = match self {
-            Self::Status { code: code @ 200..=299, .. } => (Some(*code), None),
-            Self::Status { code: code @ 300..=399, .. } => {
-                (Some(*code), Some("redirects are not followed".into()))
-            }
-            Self::Status { code, .. } => (Some(*code), Some(format!("the callback answered {code}"))),
-            Self::TimedOut => (None, Some("timeout: the destination did not answer in time".into())),
-            Self::Withheld => (None, Some("withheld: this alert may no longer be disclosed".into())),
-            Self::Unreachable(reason) => (None, Some(reason.clone())),
+        let (status_code, outcome) = match self {
+            Self::Status { code, .. } => (Some(*code), None),
+            Self::Refused(refusal) => (Some(refusal.code), refusal.outcome.clone()),
+            Self::TimedOut | Self::Withheld | Self::Unreachable(_) => (None, None),
         };
-        Attempt { time, status_code, error }
+        Attempt { time, status_code, error: self.error(), outcome }
     }
 }
 
@@ -141,8 +181,7 @@ impl RetryPolicy {
             // A resend is one attempt, and its failure takes back no earlier success.
             return settled(before.status);
         }
-        let is_final = matches!(reply, Reply::Status { code: 410, .. } | Reply::Withheld);
-        let wait = self.waits.get(usize::from(before.tries)).filter(|_| !is_final);
+        let wait = self.waits.get(usize::from(before.tries)).filter(|_| !reply.is_final());
         let wait = wait.and_then(|wait| TimeDelta::from_std(self.adjust(*wait, reply, luck)).ok());
         match wait.and_then(|wait| now.checked_add_signed(wait)) {
             Some(due_at) => Progress { status: DeliveryStatus::Pending, tries, due_at: Some(due_at) },
@@ -152,7 +191,7 @@ impl RetryPolicy {
 
     fn adjust(&self, planned: Duration, reply: &Reply, luck: f64) -> Duration {
         let overloaded = matches!(reply, Reply::TimedOut | Reply::Status { code: 429, .. });
-        let least = if overloaded { self.overload_wait } else { Duration::ZERO };
+        let least = if overloaded { self.overload_wait } else { self.rest_asked_by(reply) };
         let asked = match reply {
             Reply::Status { retry_after: Some(asked), .. } => {
                 (*asked).min(planned.max(least).saturating_mul(2))
@@ -164,6 +203,14 @@ impl RetryPolicy {
         varied.max(least).max(asked)
     }
 
+    fn rest_asked_by(&self, reply: &Reply) -> Duration {
+        match reply {
+            Reply::Refused(Refusal { retry_after: Some(asked), .. }) => LONGEST_REST.min(*asked),
+            Reply::Refused(Refusal { code: 429, .. }) => self.overload_wait,
+            _ => Duration::ZERO,
+        }
+    }
+
     pub fn judge(&self, destination: &mut Destination, reply: &Reply, now: Moment) {
         if *reply == Reply::Withheld {
             return;
@@ -171,6 +218,11 @@ impl RetryPolicy {
         if reply.is_success() {
             destination.failing_since = None;
             return;
+        }
+        if matches!(reply, Reply::Refused(Refusal { code: 429, .. })) {
+            let rest = TimeDelta::from_std(self.rest_asked_by(reply)).ok();
+            destination.resting_until =
+                destination.resting_until.max(rest.and_then(|rest| now.checked_add_signed(rest)));
         }
         let failing_for = now - *destination.failing_since.get_or_insert(now);
         if matches!(reply, Reply::Status { code: 410, .. }) {

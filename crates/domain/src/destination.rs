@@ -6,6 +6,7 @@ use crate::clock::Moment;
 use crate::cloud_event::EventType;
 use crate::filters::Filters;
 use crate::ids::{DestinationId, OrganizationId};
+use crate::peer::Recipient;
 
 pub const PAGERDUTY_URL: &str = "https://events.pagerduty.com/v2/enqueue";
 
@@ -15,6 +16,7 @@ crate::coded! {
         Webhook = "webhook",
         Email = "email",
         PagerDuty = "pagerduty",
+        Fhir = "fhir",
     }
 }
 
@@ -54,6 +56,8 @@ pub struct Options {
     pub routing_key: Option<String>,
     /// For email: alerts wait for one digest a day, at this hour in the organization's time zone.
     pub digest_hour: Option<u8>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fhir: Option<Box<Recipient>>,
 }
 
 impl Default for Options {
@@ -64,6 +68,7 @@ impl Default for Options {
             filters: Filters::default(),
             routing_key: None,
             digest_hour: None,
+            fhir: None,
         }
     }
 }
@@ -73,6 +78,8 @@ impl Default for Options {
 pub enum Form {
     Event(EventType),
     Letter,
+    /// A Da Vinci bundle, which is made for one destination.
+    Notification,
 }
 
 pub fn routing_key(text: &str) -> Result<String, &'static str> {
@@ -98,6 +105,8 @@ pub struct Destination {
     pub disabled: Option<DisabledReason>,
     /// The first failure since the last success.
     pub failing_since: Option<Moment>,
+    /// It has asked for a rest, with a 429.
+    pub resting_until: Option<Moment>,
     pub created_at: Moment,
     pub updated_at: Moment,
 }
@@ -121,6 +130,7 @@ impl Destination {
             url,
             disabled: None,
             failing_since: None,
+            resting_until: None,
             created_at: now,
             updated_at: now,
         }
@@ -143,6 +153,7 @@ impl Destination {
             DestinationKind::Email => {
                 (self.options.alerts && self.options.digest_hour.is_none()).then_some(Form::Letter)
             }
+            DestinationKind::Fhir => self.options.alerts.then_some(Form::Notification),
             _ => self.receives().map(Form::Event),
         }
     }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::clock::Moment;
+use crate::particulars::Particulars;
 use crate::person::{Identifier, Person};
 use crate::trigger::Trigger;
 use crate::visit::{Facility, PatientClass, VisitReport};
@@ -50,6 +51,8 @@ pub struct Event {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub retired_identifiers: Vec<Identifier>,
     pub visit: VisitReport,
+    #[serde(default, skip_serializing_if = "Particulars::is_empty")]
+    pub particulars: Particulars,
 }
 
 impl Event {
@@ -69,6 +72,7 @@ impl Event {
             person: Person::default(),
             retired_identifiers: Vec::new(),
             visit: VisitReport::default(),
+            particulars: Particulars::default(),
         }
     }
 

@@ -57,6 +57,7 @@ ids! {
     TaskId,
     OptOutId,
     ConsentId,
+    ExportId,
     /// The `id` of a CloudEvent, the same on every attempt.
     CloudEventId,
 }

@@ -3,7 +3,7 @@
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 
-use crate::clock::Moment;
+use crate::clock::{Moment, day_in};
 use crate::ids::OrganizationId;
 
 crate::coded! {
@@ -55,7 +55,7 @@ impl Organization {
     }
 
     pub fn day_of(&self, moment: Moment) -> NaiveDate {
-        moment.with_timezone(&self.time_zone).date_naive()
+        day_in(self.time_zone, moment)
     }
 
     /// What a client sends in the `scope` header.

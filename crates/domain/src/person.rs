@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::news::News;
 
+pub const SSN_OID: &str = "2.16.840.1.113883.4.1";
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Person {
@@ -36,6 +38,34 @@ impl Person {
 
     pub fn name(&self) -> Option<&Name> {
         self.names.items().first()
+    }
+
+    pub fn update(&mut self, later: &Self) {
+        // Our own events repeat the MRN alone.
+        if later.identifiers.iter().any(|id| self.identifiers.iter().all(|known| known.value != id.value)) {
+            self.identifiers.clone_from(&later.identifiers);
+        }
+        self.names.update(&later.names);
+        self.birth_date.update(&later.birth_date);
+        self.sex.update(&later.sex);
+        self.addresses.update(&later.addresses);
+        self.phones.update(&later.phones);
+        self.ssn.update(&later.ssn);
+        self.language.update(&later.language);
+    }
+
+    /// By its type, its issuer, its form, or being the same as the person's.
+    pub fn is_ssn(&self, id: &Identifier) -> bool {
+        const ISSUERS: [&str; 6] = ["SS", "SSN", "SSA", "USSSA", "USSSN", "US-SSN"];
+        let issuer =
+            id.authority.as_deref().unwrap_or_default().rsplit(['/', ':']).next().unwrap_or_default();
+        let digits = digits_of(&id.value);
+        let is_nine_digits = digits.len() == 9 && !id.value.contains(char::is_alphabetic);
+        id.is_typed(&["SS", "SSN", "SB"])
+            || issuer == SSN_OID
+            || ISSUERS.iter().any(|known| known.eq_ignore_ascii_case(issuer))
+            || (is_nine_digits && id.value.split('-').map(str::len).eq([3, 2, 4]))
+            || (is_nine_digits && self.ssn.value().is_some_and(|ssn| digits_of(ssn) == digits))
     }
 
     /// With neither an identifier nor a name, a report is about nobody.

@@ -6,7 +6,11 @@ use chrono_tz::Tz;
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
+use crate::chart::Class;
+use crate::event::Event;
 use crate::ids::{OrganizationId, SourceId};
+use crate::news::News;
+use crate::peer::{FhirReply, FollowUp};
 use crate::person::{Identifier, Person};
 
 crate::coded! {
@@ -57,12 +61,27 @@ pub struct SourceSettings {
     pub client_cert_sha256: Option<String>,
     /// The facility codes in its messages that stand for others.
     pub facility_codes: BTreeMap<String, String>,
+    /// Its codes in PV1-18, PV1-10 or PV1-2 that stand for a class.
+    pub class_codes: BTreeMap<String, Class>,
+    pub fhir_reply: FhirReply,
+    pub follow_up: Option<FollowUp>,
+    /// The public keys that it signs with under SMART Backend Services.
+    pub jwks: Option<serde_json::Value>,
     pub room_roster: bool,
     pub reorder_window_seconds: u32,
     pub silence_alarm_minutes: Option<u32>,
 }
 
 impl SourceSettings {
+    /// Hospitals often mark observation and day surgery in the patient type or the service, and not in the class.
+    pub fn map_class(&self, event: &mut Event) {
+        let said = [&event.particulars.patient_type, &event.particulars.service, &event.visit.details.class];
+        let mapped = said.into_iter().find_map(|code| self.class_codes.get(code.value()?));
+        if let Some(class) = mapped {
+            event.visit.details.class = News::Is(class.letter().into());
+        }
+    }
+
     /// The identifiers that this source says are a customer's own.
     pub fn customers_ids<'a>(&self, person: &'a Person) -> impl Iterator<Item = &'a str> {
         let is_trusted = |id: &&Identifier| {

@@ -5,7 +5,7 @@ use uuid::Uuid;
 
 use crate::clock::Moment;
 use crate::event::Event;
-use crate::ids::OrganizationId;
+use crate::ids::{OrganizationId, VisitId};
 use crate::matching::links::Mrn;
 use crate::news::News;
 use crate::secret::digest_of_parts;
@@ -71,6 +71,8 @@ pub struct Diagnosis {
     pub description: String,
     /// The coding system as the sender names it, such as `I10`.
     pub system: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recorded_at: Option<Moment>,
 }
 
 /// What one event says about its visit.
@@ -175,7 +177,9 @@ impl PatientClass {
         match code.trim().to_ascii_uppercase().as_str() {
             "E" | "ED" | "ER" | "EMER" | "EMERGENCY" => Some(Self::Emergency),
             "I" | "IN" | "IP" | "INP" | "IMP" | "INPATIENT" => Some(Self::Inpatient),
-            "O" | "OP" | "OUT" | "AMB" | "OUTPATIENT" | "R" | "RECURRING" => Some(Self::Outpatient),
+            "O" | "OP" | "OUT" | "AMB" | "OUTPATIENT" | "R" | "RECURRING" | "S" | "SS" => {
+                Some(Self::Outpatient)
+            }
             "V" | "OBS" | "OBSENC" | "OBSERVATION" => Some(Self::Observation),
             "SNF" => Some(Self::SkilledNursing),
             _ => None,
@@ -208,6 +212,11 @@ impl VisitKey {
     /// Of the events under this MRN that have no visit number.
     pub fn of_mrn(owner: OrganizationId, facility: &str, mrn: &Mrn) -> Self {
         Self::digest(owner, facility, ["mrn", &mrn.value, &mrn.issuer, ""])
+    }
+
+    /// The id of the stream's first stay, its second, and so on from 0.
+    pub fn visit(self, position: u32) -> VisitId {
+        VisitId(Uuid::from_bytes(digest_of_parts([self.0.as_bytes().as_slice(), &position.to_be_bytes()])))
     }
 
     fn digest(owner: OrganizationId, facility: &str, known_by: [&str; 4]) -> Self {

@@ -2,7 +2,7 @@
 
 use chrono::{DurationRound, TimeDelta};
 use wardbell_domain::clock::Moment;
-use wardbell_domain::event::{Event, Origin};
+use wardbell_domain::event::Event;
 use wardbell_domain::news::News;
 use wardbell_domain::patient::Demographics;
 use wardbell_domain::person::{Identifier, Person};
@@ -36,17 +36,10 @@ pub fn event(
     let id =
         Identifier { value: customer_id.into(), authority: Some("WARDBELL".into()), kind: Some("MR".into()) };
     Event {
-        origin: Origin::Hospital,
-        trigger,
-        occurred_at: now,
-        undoes: None,
         // Several samples may be fired in one second.
         sequence: Some(
             previous.and_then(|previous| previous.sequence).map_or(1, |last| last.saturating_add(1)),
         ),
-        recorded_at: None,
-        protected: false,
-        training: false,
         reason_code: (trigger == Register).then(|| "CREATE_PRESENTED".into()),
         facility: Facility {
             sent_by: None,
@@ -56,8 +49,8 @@ pub fn event(
             is_the_visits: true,
         },
         person: Person { identifiers: vec![id], ..patient.person() },
-        retired_identifiers: Vec::new(),
         visit,
+        ..Event::new(trigger, now, HOSPITAL)
     }
 }
 
@@ -74,7 +67,12 @@ fn continues(trigger: Trigger, previous: &Event) -> bool {
 
 fn new_visit(trigger: Trigger, now: Moment) -> VisitReport {
     let (complaint, code, description) = ILLNESSES[rand::random_range(0..ILLNESSES.len())];
-    let diagnosis = Diagnosis { code: code.into(), description: description.into(), system: "I10".into() };
+    let diagnosis = Diagnosis {
+        code: code.into(),
+        description: description.into(),
+        system: "I10".into(),
+        recorded_at: None,
+    };
     let doctor = Clinician { family: "Sample".into(), given: "Avery".into(), npi: Some("1999999992".into()) };
     let arrives = matches!(trigger, Admit | Register);
     VisitReport {

@@ -126,7 +126,15 @@ fn pv1(event: &Event) -> String {
 
 fn dg1(number: usize, diagnosis: &Diagnosis, kind: &str) -> String {
     let coded = components(&[&diagnosis.code, &diagnosis.description, &diagnosis.system]);
-    segment("DG1", &[(1, number.to_string()), (3, coded), (6, kind.into())])
+    segment(
+        "DG1",
+        &[
+            (1, number.to_string()),
+            (3, coded),
+            (5, diagnosis.recorded_at.map(timestamp::write).unwrap_or_default()),
+            (6, kind.into()),
+        ],
+    )
 }
 
 fn facility(facility: &Facility) -> String {

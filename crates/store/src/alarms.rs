@@ -8,7 +8,7 @@ use wardbell_domain::alarm::Alarm;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::{AlarmId, OrganizationId};
 
-use crate::paging::MOST_COUNTED;
+use crate::paging::counted;
 use crate::schema::alarms;
 use crate::{Connection, Error, Page, PageRequest, Result};
 
@@ -124,7 +124,7 @@ pub async fn list(
         .select(AlarmRow::as_select())
         .load(connection)
         .await?;
-    let total: i64 = matching().count().get_result(connection).await?;
+    let total = counted(matching().select(alarms::id)).get_result(connection).await?;
     let items = rows.into_iter().map(Alarm::try_from).collect::<Result<_>>()?;
-    Ok((request.page(items, |alarm| alarm.id), total.min(MOST_COUNTED)))
+    Ok((request.page(items, |alarm| alarm.id), total))
 }

@@ -10,7 +10,7 @@ use wardbell_domain::organization::Organization;
 use wardbell_domain::secret;
 
 use crate::organizations::OrganizationRow;
-use crate::paging::MOST_COUNTED;
+use crate::paging::counted;
 use crate::schema::{clients, organizations};
 use crate::{Connection, Page, PageRequest, Result};
 
@@ -24,6 +24,8 @@ pub struct Client {
     #[diesel(deserialize_as = String)]
     pub role: Role,
     pub secret_digest: Vec<u8>,
+    /// The public keys that it signs with under SMART Backend Services.
+    pub jwks: Option<serde_json::Value>,
     pub disabled: bool,
 }
 
@@ -61,12 +63,23 @@ pub async fn find(connection: &mut Connection, id: ClientId) -> Result<Option<(C
     found.map(|(client, organization)| Ok((client, organization.try_into()?))).transpose()
 }
 
+/// If neither it nor its organization is disabled.
+pub async fn find_enabled(
+    connection: &mut Connection,
+    id: ClientId,
+) -> Result<Option<(Client, Organization)>> {
+    Ok(find(connection, id)
+        .await?
+        .filter(|(client, organization)| !client.disabled && !organization.disabled))
+}
+
 #[derive(Default)]
 pub struct Change {
     pub name: Option<String>,
     pub role: Option<Role>,
     pub disabled: Option<bool>,
     pub secret_digest: Option<Vec<u8>>,
+    pub jwks: Option<Option<serde_json::Value>>,
 }
 
 pub async fn change(connection: &mut Connection, id: ClientId, change: Change) -> Result<Option<Client>> {
@@ -77,6 +90,7 @@ pub async fn change(connection: &mut Connection, id: ClientId, change: Change) -
         change.role.map(|role| clients::role.eq(role.code())),
         change.disabled.map(|disabled| clients::disabled.eq(disabled)),
         change.secret_digest.map(|digest| clients::secret_digest.eq(digest)),
+        change.jwks.map(|jwks| clients::jwks.eq(jwks)),
     );
     let update = diesel::update(clients::table.find(id.0)).set(columns).returning(Client::as_returning());
     Ok(update.get_result(connection).await.optional()?)
@@ -98,6 +112,6 @@ pub async fn list(
         .select(Client::as_select())
         .load(connection)
         .await?;
-    let total: i64 = matching().count().get_result(connection).await?;
-    Ok((request.page(items, |client| client.id), total.min(MOST_COUNTED)))
+    let total = counted(matching().select(clients::id)).get_result(connection).await?;
+    Ok((request.page(items, |client| client.id), total))
 }

@@ -53,6 +53,12 @@ impl Delivery {
         self.alert_id.map(AlertId)
     }
 
+    /// Takes away all that tells of the patient.
+    pub fn conceal(&mut self) {
+        self.body = "null".into();
+        self.attempts.0.iter_mut().for_each(|attempt| attempt.outcome = None);
+    }
+
     pub fn next_attempt_at(&self) -> Option<Moment> {
         self.due_at.map(|due_at| due_at.max(self.created_at))
     }

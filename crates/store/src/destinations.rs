@@ -29,6 +29,7 @@ pub(crate) struct DestinationRow {
     url: String,
     disabled_reason: Option<String>,
     failing_since: Option<Moment>,
+    resting_until: Option<Moment>,
     created_at: Moment,
     updated_at: Moment,
 }
@@ -47,6 +48,7 @@ impl From<&Destination> for DestinationRow {
             url: destination.url.clone(),
             disabled_reason: destination.disabled.map(|reason| reason.to_string()),
             failing_since: destination.failing_since,
+            resting_until: destination.resting_until,
             created_at: destination.created_at,
             updated_at: destination.updated_at,
         }
@@ -69,6 +71,7 @@ impl TryFrom<DestinationRow> for Destination {
             url: row.url,
             disabled: row.disabled_reason.map(|reason| reason.parse()).transpose()?,
             failing_since: row.failing_since,
+            resting_until: row.resting_until,
             created_at: row.created_at,
             updated_at: row.updated_at,
         })

@@ -2,9 +2,12 @@
 
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use wardbell_domain::peer::Identity;
 
 use crate::schema::installation;
-use crate::{Connection, Result};
+use crate::{Connection, Error, Result};
 
 #[derive(Queryable, Selectable, Insertable)]
 #[diesel(table_name = installation)]
@@ -29,4 +32,32 @@ pub async fn set_operator_token(connection: &mut Connection, digest: &[u8]) -> R
         .execute(connection)
         .await?;
     Ok(())
+}
+
+pub async fn identity(connection: &mut Connection) -> Result<Identity> {
+    let (id, base) =
+        installation::table.select((installation::id, installation::fhir_base)).first(connection).await?;
+    Ok(Identity { id, base })
+}
+
+pub async fn set_fhir_base(connection: &mut Connection, base: &str) -> Result<()> {
+    diesel::update(installation::table).set(installation::fhir_base.eq(base)).execute(connection).await?;
+    Ok(())
+}
+
+/// If there are none yet, `generate` makes them on a thread of its own. Of two processes that do so at once, the first counts.
+pub async fn smart_keys<Keys: Serialize + DeserializeOwned + Send + 'static>(
+    connection: &mut Connection,
+    generate: fn() -> Option<Keys>,
+) -> Result<Keys> {
+    loop {
+        if let Some(keys) = installation::table.select(installation::smart_keys).first(connection).await? {
+            return Ok(serde_json::from_value(keys)?);
+        }
+        let new = tokio::task::spawn_blocking(generate).await.ok().flatten();
+        let new =
+            serde_json::to_value(new.ok_or_else(|| Error::Unavailable("no key could be generated".into()))?)?;
+        let unset = installation::table.filter(installation::smart_keys.is_null());
+        diesel::update(unset).set(installation::smart_keys.eq(new)).execute(connection).await?;
+    }
 }

@@ -5,10 +5,12 @@
 
 pub mod alarms;
 pub mod alerts;
+pub mod assertions;
 pub mod audit;
 pub mod beds;
 pub mod candidates;
 pub mod census;
+pub mod charts;
 pub mod clients;
 pub mod cluster;
 pub mod cohorts;
@@ -20,9 +22,12 @@ pub mod digests;
 pub mod disclosures;
 mod error;
 pub mod events;
+pub mod exports;
 pub mod facilities;
 pub mod fan_out;
 pub mod feeds;
+pub mod follow_ups;
+pub mod header_ids;
 pub mod inbox;
 pub mod installation;
 pub mod links;

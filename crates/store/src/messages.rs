@@ -240,3 +240,9 @@ pub async fn delete_some_from_before(connection: &mut Connection, time: Moment) 
         .execute(connection)
         .await?)
 }
+
+/// For a message whose trigger could be told only from those before it.
+pub async fn set_trigger(connection: &mut Connection, id: MessageId, trigger: &str) -> Result<()> {
+    diesel::update(messages::table.find(id.0)).set(messages::trigger.eq(trigger)).execute(connection).await?;
+    Ok(())
+}

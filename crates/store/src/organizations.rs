@@ -10,7 +10,7 @@ use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::organization::Organization;
 use wardbell_domain::secret;
 
-use crate::paging::MOST_COUNTED;
+use crate::paging::counted;
 use crate::schema::organizations;
 use crate::{Connection, Error, Page, PageRequest, Result};
 
@@ -97,9 +97,9 @@ pub async fn list(
         .select(OrganizationRow::as_select())
         .load(connection)
         .await?;
-    let total: i64 = organizations::table.count().get_result(connection).await?;
+    let total = counted(organizations::table.select(organizations::id)).get_result(connection).await?;
     let items = rows.into_iter().map(Organization::try_from).collect::<Result<_>>()?;
-    Ok((request.page(items, |organization| organization.id), total.min(MOST_COUNTED)))
+    Ok((request.page(items, |organization| organization.id), total))
 }
 
 /// Signs what a sandbox trigger sends to a URL that is not registered.

@@ -60,7 +60,10 @@ const LEASE: &str = "
     )
     INSERT INTO delivery_leases AS lease
     SELECT destination_id, $1, now() + make_interval(secs => $2)
-    FROM (SELECT destination_id FROM earliest WHERE due_at <= $3 UNION SELECT unnest($4)) AS wanted
+    FROM (
+        SELECT destination_id FROM earliest
+        WHERE due_at <= $3 AND NOT EXISTS (SELECT FROM destinations WHERE id = destination_id AND resting_until > $3)
+        UNION SELECT unnest($4)) AS wanted
     ORDER BY destination_id
     ON CONFLICT (destination_id) DO UPDATE SET holder = $1, expires_at = excluded.expires_at
     WHERE lease.holder = $1 OR lease.expires_at < now()
@@ -157,6 +160,20 @@ pub async fn due(
         .order((deliveries::due_at, deliveries::position))
         .limit(limit.into());
     Ok(due.select(Due::as_select()).load(connection).await?)
+}
+
+/// Gives a delivery that has no body yet this one, and returns the one that it then has.
+pub async fn write(
+    connection: &mut Connection,
+    leased: DestinationId,
+    due: &Due,
+    body: String,
+) -> Result<Option<String>> {
+    let first =
+        diesel::dsl::case_when::<_, _, Text>(deliveries::body.eq(""), body).otherwise(deliveries::body);
+    let update =
+        diesel::update(deliveries::table.find((leased.0, due.event_id.0))).set(deliveries::body.eq(first));
+    Ok(update.returning(deliveries::body).get_result(connection).await.optional()?)
 }
 
 pub struct Attempted {

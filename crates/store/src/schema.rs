@@ -5,6 +5,9 @@ diesel::table! {
         singleton -> Bool,
         token_signing_secret -> Text,
         operator_token_digest -> Bytea,
+        id -> Uuid,
+        fhir_base -> Text,
+        smart_keys -> Nullable<Jsonb>,
     }
 }
 
@@ -30,6 +33,7 @@ diesel::table! {
         name -> Text,
         role -> Text,
         secret_digest -> Bytea,
+        jwks -> Nullable<Jsonb>,
         disabled -> Bool,
     }
 }
@@ -237,6 +241,7 @@ diesel::table! {
         url -> Text,
         disabled_reason -> Nullable<Text>,
         failing_since -> Nullable<Timestamptz>,
+        resting_until -> Nullable<Timestamptz>,
         created_at -> Timestamptz,
         updated_at -> Timestamptz,
     }
@@ -539,15 +544,63 @@ diesel::table! {
     }
 }
 
+diesel::table! {
+    chart_keys (organization_id, key, holder) {
+        organization_id -> Uuid,
+        key -> Uuid,
+        holder -> Uuid,
+    }
+}
+
+diesel::table! {
+    header_ids (message_id) {
+        message_id -> Uuid,
+        content_digest -> Uuid,
+    }
+}
+
+diesel::table! {
+    follow_ups (message_id) {
+        message_id -> Uuid,
+        source_id -> Uuid,
+        tries -> Int4,
+        due_at -> Nullable<Timestamptz>,
+        answers -> Jsonb,
+    }
+}
+
+diesel::table! {
+    exports (id) {
+        id -> Uuid,
+        organization_id -> Uuid,
+        request -> Text,
+        made_at -> Timestamptz,
+        since -> Nullable<Timestamptz>,
+        bounds -> Array<Int8>,
+        withdrawn -> Bool,
+    }
+}
+
+diesel::table! {
+    used_assertions (digest) {
+        digest -> Uuid,
+        expires_at -> Timestamptz,
+    }
+}
+
 diesel::allow_tables_to_appear_in_same_query!(
     alerts,
+    chart_keys,
     clients,
     deliveries,
     delivery_leases,
     destinations,
     digests,
     events,
+    exports,
     facilities,
+    follow_ups,
+    header_ids,
     inbox,
     matches,
     messages,
@@ -558,5 +611,6 @@ diesel::allow_tables_to_appear_in_same_query!(
     signing_keys,
     source_nets,
     sources,
+    used_assertions,
     users
 );

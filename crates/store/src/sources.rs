@@ -9,10 +9,12 @@ use ipnet::IpNet;
 use uuid::Uuid;
 use wardbell_domain::code::Code;
 use wardbell_domain::ids::{OrganizationId, SourceId};
+use wardbell_domain::organization::{Mode, Organization};
 use wardbell_domain::secret;
 use wardbell_domain::source::{Source, SourceKind};
 
-use crate::paging::MOST_COUNTED;
+use crate::organizations::OrganizationRow;
+use crate::paging::counted;
 use crate::schema::{organizations, source_nets, sources};
 use crate::{Connection, Error, Page, PageRequest, Result};
 
@@ -106,7 +108,7 @@ pub async fn retire_starter(connection: &mut Connection) -> Result<()> {
 pub async fn any_in_production(connection: &mut Connection) -> Result<bool> {
     let production = sources::table
         .inner_join(organizations::table.on(organizations::id.eq(sources::organization_id)))
-        .filter(organizations::mode.eq(wardbell_domain::organization::Mode::Production.code()));
+        .filter(organizations::mode.eq(Mode::Production.code()));
     Ok(diesel::select(diesel::dsl::exists(production)).get_result(connection).await?)
 }
 
@@ -138,6 +140,21 @@ pub async fn for_token(connection: &mut Connection, token: &str) -> Result<Optio
         .filter(sources::token_digest.eq(secret::digest(token)))
         .select((SourceRow::as_select(), organizations::disabled));
     if_enabled(found.first(connection).await.optional()?)
+}
+
+/// With its organization, if neither is disabled.
+pub async fn find_enabled(
+    connection: &mut Connection,
+    id: SourceId,
+) -> Result<Option<(Source, Organization)>> {
+    let found: Option<(SourceRow, OrganizationRow)> = sources::table
+        .inner_join(organizations::table.on(organizations::id.eq(sources::organization_id)))
+        .filter(sources::id.eq(id.0).and(sources::disabled.eq(false)).and(organizations::disabled.eq(false)))
+        .select((SourceRow::as_select(), OrganizationRow::as_select()))
+        .first(connection)
+        .await
+        .optional()?;
+    found.map(|(source, owner)| Ok((source.try_into()?, owner.try_into()?))).transpose()
 }
 
 fn if_enabled(found: Option<(SourceRow, bool)>) -> Result<Option<Source>> {
@@ -173,7 +190,7 @@ pub async fn list(
         .select(SourceRow::as_select())
         .load(connection)
         .await?;
-    let total: i64 = matching().count().get_result(connection).await?;
+    let total = counted(matching().select(sources::id)).get_result(connection).await?;
     let items = rows.into_iter().map(Source::try_from).collect::<Result<_>>()?;
-    Ok((request.page(items, |source| source.id), total.min(MOST_COUNTED)))
+    Ok((request.page(items, |source| source.id), total))
 }

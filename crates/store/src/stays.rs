@@ -104,10 +104,8 @@ pub async fn present(
         .limit(request.rows());
     let page = request
         .page(from_bodies(query.load(connection).await?)?, |stay: &Outline| Position(place(stay), stay.id.0));
-    let (found, total) = (page.items.len(), counted(present()).get_result::<i64>(connection).await?);
-    let items = alerts::beside(connection, organization, page.items, |stay| stay.alert, now).await?;
-    let withheld = (found - items.len()) as i64;
-    Ok((Page { items, next: page.next }, total - withheld))
+    let total = counted(present()).get_result(connection).await?;
+    alerts::page_beside(connection, organization, (page, total), |stay| stay.alert, now).await
 }
 
 /// The inpatients who were discharged in the period, and those who came as an emergency in it. Consent is not yet asked.

@@ -129,11 +129,8 @@ pub async fn list(
         .order((tasks::place, tasks::id));
     let found = from_bodies(query.limit(request.rows()).load(connection).await?)?;
     let page = request.page(found, |task: &Task| Position(task.place_in_the_list(), task.id.0));
-    let (found, total) = (page.items.len(), count(connection, organization, selection).await?);
-    let items =
-        alerts::beside(connection, organization, page.items, |task| task.discharge.alert, now).await?;
-    let withheld = (found - items.len()) as i64;
-    Ok((Page { items, next: page.next }, total - withheld))
+    let total = count(connection, organization, selection).await?;
+    alerts::page_beside(connection, organization, (page, total), |task| task.discharge.alert, now).await
 }
 
 pub async fn count(

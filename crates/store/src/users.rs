@@ -9,7 +9,7 @@ use wardbell_domain::code::Code;
 use wardbell_domain::ids::{OrganizationId, UserId};
 use wardbell_domain::user::User;
 
-use crate::paging::MOST_COUNTED;
+use crate::paging::counted;
 use crate::schema::users;
 use crate::{Connection, Page, PageRequest, Result};
 
@@ -101,8 +101,8 @@ pub async fn list(
     let later = among.users().filter(users::id.gt(request.after.map_or(Uuid::nil(), |id| id.0)));
     let rows =
         later.order(users::id).limit(request.rows()).select(UserRow::as_select()).load(connection).await?;
-    let total: i64 = among.users().count().get_result(connection).await?;
-    Ok((request.page(rows.into_iter().map(User::from).collect(), |user| user.id), total.min(MOST_COUNTED)))
+    let total = counted(among.users().select(users::id)).get_result(connection).await?;
+    Ok((request.page(rows.into_iter().map(User::from).collect(), |user| user.id), total))
 }
 
 /// By name.

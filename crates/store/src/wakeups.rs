@@ -22,6 +22,8 @@ pub struct Wakeups {
     pub deliveries: Bell,
     /// Heard only in this process. An import takes long enough for a poll to be no delay.
     pub rosters: Bell,
+    /// Heard only in this process, whose worker has just queued them.
+    pub follow_ups: Bell,
     pub census: OwnersBell,
 }
 

@@ -12,10 +12,10 @@ use wardbell_domain::destination::{Destination, DestinationKind};
 use wardbell_domain::ids::DestinationId;
 use wardbell_domain::organization::Mode;
 use wardbell_store::outbox::{self, Attempted, Due};
-use wardbell_store::{Connection, Error, Result, Transactional, alerts, destinations, fan_out, signing_keys};
+use wardbell_store::{Connection, Error, Result, Transactional, destinations, fan_out};
 
 use super::Context;
-use super::parcel::Parcel;
+use super::parcel;
 use crate::shifts::POLL;
 
 const PATIENTS_AT_ONCE: usize = 16;
@@ -27,18 +27,28 @@ const LOOKAHEAD: u16 = 64;
 pub struct Lane {
     context: Arc<Context>,
     destination: DestinationId,
-    in_flight: JoinSet<Finished>,
+    in_flight: JoinSet<Vec<Finished>>,
     busy: HashSet<Uuid>,
 }
 
 struct Finished {
     delivery: Due,
     sent_at: Moment,
-    reply: Reply,
+    /// None if its turn in a parcel never came.
+    reply: Option<Reply>,
 }
 
+fn batch_size(destination: &Destination) -> Option<u16> {
+    destination.options.fhir.as_ref()?.batch_size
+}
+
+/// How many requests may be out.
 fn at_once(destination: &Destination) -> usize {
-    if destination.kind == DestinationKind::Email { LETTERS_AT_ONCE } else { PATIENTS_AT_ONCE }
+    match destination.kind {
+        _ if batch_size(destination).is_some() => 1,
+        DestinationKind::Email => LETTERS_AT_ONCE,
+        _ => PATIENTS_AT_ONCE,
+    }
 }
 
 impl Lane {
@@ -58,7 +68,8 @@ impl Lane {
             };
             let destination =
                 self.record(&mut connection, destination, std::mem::take(&mut finished)).await?;
-            if destination.disabled.is_none() && !stop.is_cancelled() {
+            let is_resting = destination.resting_until.is_some_and(|until| self.context.clock.now() < until);
+            if destination.disabled.is_none() && !is_resting && !stop.is_cancelled() {
                 self.start_attempts(&mut connection, &destination, mode).await?;
             }
             drop(connection);
@@ -68,11 +79,11 @@ impl Lane {
 
             let has_room = self.in_flight.len() < at_once(&destination);
             tokio::select! {
-                Some(attempt) = self.in_flight.join_next() => finished.extend(attempt),
+                Some(attempt) = self.in_flight.join_next() => finished.extend(attempt.into_iter().flatten()),
                 Ok(()) = wakeups.changed(), if has_room => {}
                 () = tokio::time::sleep(POLL), if has_room => {}
             }
-            finished.extend(std::iter::from_fn(|| self.in_flight.try_join_next()).flatten());
+            finished.extend(std::iter::from_fn(|| self.in_flight.try_join_next()).flatten().flatten());
         }
     }
 
@@ -83,34 +94,30 @@ impl Lane {
         mode: Mode,
     ) -> Result<()> {
         let now = self.context.clock.now();
-        let mut due = outbox::due(connection, self.destination, now, LOOKAHEAD).await?;
-        due.retain(|delivery| {
-            self.busy.len() < at_once(destination) && self.busy.insert(delivery.subject_id)
-        });
+        if self.in_flight.len() >= at_once(destination) {
+            return Ok(());
+        }
+        let mut due =
+            outbox::due(connection, self.destination, now, batch_size(destination).unwrap_or(LOOKAHEAD))
+                .await?;
+        // A transaction keeps its order, so it may hold several of one patient's.
+        if batch_size(destination).is_none() {
+            due.retain(|delivery| {
+                self.busy.len() < at_once(destination) && self.busy.insert(delivery.subject_id)
+            });
+        }
         if due.is_empty() {
             return Ok(());
         }
-        let keys = signing_keys::for_signing(connection, destination, now).await?;
-        // A retry or a resend may come days later, when the patient has opted out or a consent has ended.
-        let allowed = alerts::read(
-            connection,
-            destination.organization,
-            Vec::from_iter(due.iter().filter_map(Due::alert)),
-            now,
-        )
-        .await?;
-        for delivery in due {
-            let parcel = delivery
-                .alert()
-                .is_none_or(|alert| allowed.contains_key(&alert))
-                .then(|| Parcel::of(&delivery, destination, &keys, now));
+        let parcels = parcel::pack(connection, destination, mode, due, now).await?;
+        for (parcel, deliveries) in parcels {
             let (context, address) = (self.context.clone(), destination.url.clone());
             self.in_flight.spawn(async move {
-                let reply = match parcel {
-                    Some(parcel) => parcel.send(&context, address, mode, now).await,
-                    None => Reply::Withheld,
-                };
-                Finished { delivery, sent_at: now, reply }
+                let mut replies = parcel.send(&context, address, mode, now).await.into_iter();
+                deliveries
+                    .into_iter()
+                    .map(|delivery| Finished { delivery, sent_at: now, reply: replies.next() })
+                    .collect()
             });
         }
         Ok(())
@@ -124,15 +131,20 @@ impl Lane {
         finished: Vec<Finished>,
     ) -> Result<Destination> {
         let (retries, now) = (&self.context.retries, self.context.clock.now());
-        let attempted = |Finished { delivery, sent_at, reply }: &Finished| Attempted {
-            event_id: delivery.event_id,
-            before: delivery.progress(),
-            after: retries.advance(delivery.progress(), reply, now, rand::random_range(-1.0..=1.0)),
-            attempt: reply.attempt(*sent_at),
+        let attempted = |Finished { delivery, sent_at, reply }: &Finished| {
+            reply.as_ref().map(|reply| Attempted {
+                event_id: delivery.event_id,
+                before: delivery.progress(),
+                after: retries.advance(delivery.progress(), reply, now, rand::random_range(-1.0..=1.0)),
+                attempt: reply.attempt(*sent_at),
+            })
         };
-        let attempts: Vec<_> = finished.iter().map(attempted).collect();
+        let attempts: Vec<_> = finished.iter().filter_map(attempted).collect();
         let judged = |mut destination: Destination| {
-            finished.iter().for_each(|attempt| retries.judge(&mut destination, &attempt.reply, now));
+            finished
+                .iter()
+                .flat_map(|attempt| &attempt.reply)
+                .for_each(|reply| retries.judge(&mut destination, reply, now));
             destination
         };
         for attempt in &finished {

@@ -1,6 +1,7 @@
 //! Delivery. Each destination with work gets a lane of its own, so a slow or dead one delays nobody else.
 
 pub mod email;
+mod fhir;
 mod lane;
 mod parcel;
 mod webhook;
@@ -17,10 +18,10 @@ use wardbell_domain::ids::DestinationId;
 use wardbell_store::outbox::Leases;
 use wardbell_store::{Database, Result};
 
+use crate::peers::Peers;
 use crate::shifts::{Shifts, pause_after};
 use email::Mailer;
 use lane::Lane;
-use webhook::Webhooks;
 
 /// How long a dead process keeps others from its destinations. A live one renews at every poll.
 const LEASE_TERM: Duration = Duration::from_secs(10);
@@ -38,9 +39,9 @@ struct Context {
     database: Database,
     clock: SharedClock,
     retries: RetryPolicy,
-    webhooks: Webhooks,
+    peers: Arc<Peers>,
     mailer: Option<Mailer>,
-    timeout: Duration,
+    most_reply_bytes: usize,
 }
 
 pub struct Dispatcher {
@@ -52,12 +53,12 @@ impl Dispatcher {
     pub fn new(
         database: Database,
         clock: SharedClock,
+        peers: Arc<Peers>,
         settings: DeliverySettings,
-    ) -> Result<Self, reqwest::Error> {
-        let webhooks = Webhooks::new(&settings)?;
-        let DeliverySettings { retries, mailer, timeout, .. } = settings;
-        let context = Arc::new(Context { database, clock, retries, webhooks, mailer, timeout });
-        Ok(Self { context, leases: Leases::new(LEASE_TERM) })
+    ) -> Self {
+        let DeliverySettings { retries, mailer, most_reply_bytes, .. } = settings;
+        let context = Arc::new(Context { database, clock, retries, peers, mailer, most_reply_bytes });
+        Self { context, leases: Leases::new(LEASE_TERM) }
     }
 
     pub async fn run(&self, stop: &CancellationToken) {

@@ -1,4 +1,4 @@
-//! A queued delivery in the form that its destination takes.
+//! Queued deliveries in the form that their destination takes.
 
 use wardbell_domain::alarm;
 use wardbell_domain::clock::Moment;
@@ -7,47 +7,106 @@ use wardbell_domain::destination::{Destination, DestinationKind};
 use wardbell_domain::ids::CloudEventId;
 use wardbell_domain::letter::Letter;
 use wardbell_domain::organization::Mode;
-use wardbell_domain::signing::{Signatures, SigningKey};
+use wardbell_domain::peer::Purpose;
+use wardbell_domain::signing::Signatures;
 use wardbell_store::outbox::Due;
+use wardbell_store::{Connection, Result, alerts, signing_keys};
 
-use super::Context;
-use super::webhook::Content;
+use super::webhook::{self, Content};
+use super::{Context, fhir};
+use crate::peers::Peer;
+
+/// Half of what a Wardbell takes in one request.
+const BYTES_IN_A_TRANSACTION: usize = 8 * 1024 * 1024;
 
 pub enum Parcel {
     Post(Content),
-    Mail(CloudEventId, Option<Letter>),
+    Mail(CloudEventId, Letter),
+    Notification(Box<Peer>, String),
+    Transaction(Box<Peer>, Vec<String>),
+    /// Nothing is sent, for this reason.
+    Kept(Reply),
+}
+
+/// Each parcel with the deliveries that are in it. Those that do not fit in one transaction are left for the next.
+pub async fn pack(
+    connection: &mut Connection,
+    destination: &Destination,
+    mode: Mode,
+    due: Vec<Due>,
+    now: Moment,
+) -> Result<Vec<(Parcel, Vec<Due>)>> {
+    let keys = signing_keys::for_signing(connection, destination, now).await?;
+    // A retry or a resend may come days later, when the patient has opted out or a consent has ended.
+    let told = Vec::from_iter(due.iter().filter_map(Due::alert));
+    let allowed = alerts::read(connection, destination.organization, told, now).await?;
+    let recipient = destination.options.fhir.as_deref().cloned().unwrap_or_default();
+    let peer = || {
+        Box::new(Peer {
+            base: destination.url.clone(),
+            auth: recipient.auth.clone(),
+            mode,
+            purpose: Purpose::Sending,
+        })
+    };
+    let unreadable = |what| Parcel::Kept(Reply::Unreachable(format!("the queued {what} cannot be read")));
+    let (mut parcels, mut bundles, mut together, mut bytes) = (Vec::new(), Vec::new(), Vec::new(), 0);
+    for delivery in due {
+        let Due { event_id, body, .. } = &delivery;
+        let parcel = match (destination.kind, delivery.alert().map(|alert| allowed.get(&alert))) {
+            (_, Some(None)) => Parcel::Kept(Reply::Withheld),
+            (DestinationKind::Webhook, _) => {
+                let signatures = Signatures::new(&keys, event_id.to_string(), now, body.as_bytes());
+                Parcel::Post(Content::CloudEvent(body.clone(), signatures))
+            }
+            (DestinationKind::PagerDuty, _) => {
+                let key = destination.options.routing_key.as_deref().unwrap_or_default();
+                Parcel::Post(Content::Json(alarm::for_pagerduty(body, key)))
+            }
+            (DestinationKind::Email, _) => Letter::from_queue(body)
+                .map_or_else(|| unreadable("letter"), |letter| Parcel::Mail(*event_id, letter)),
+            (DestinationKind::Fhir, None) => unreadable("notification"),
+            (DestinationKind::Fhir, Some(Some(disclosed))) => {
+                match fhir::bundle(connection, (destination, &recipient), &delivery, disclosed, now).await {
+                    Err(error) if error.is_transient() => return Err(error),
+                    Ok(Some(bundle)) if recipient.batch_size.is_none() => {
+                        Parcel::Notification(peer(), bundle)
+                    }
+                    Ok(Some(bundle)) if bytes > 0 && bytes + bundle.len() > BYTES_IN_A_TRANSACTION => break,
+                    Ok(Some(bundle)) => {
+                        bytes += bundle.len();
+                        bundles.push(bundle);
+                        together.push(delivery);
+                        continue;
+                    }
+                    Ok(None) | Err(_) => unreadable("notification"),
+                }
+            }
+        };
+        parcels.push((parcel, vec![delivery]));
+    }
+    parcels.extend((!together.is_empty()).then(|| (Parcel::Transaction(peer(), bundles), together)));
+    Ok(parcels)
 }
 
 impl Parcel {
-    pub fn of(
-        Due { event_id, body, .. }: &Due,
-        destination: &Destination,
-        keys: &[SigningKey],
-        now: Moment,
-    ) -> Self {
-        match destination.kind {
-            DestinationKind::Webhook => Self::Post(Content::CloudEvent(
-                body.clone(),
-                Signatures::new(keys, event_id.to_string(), now, body.as_bytes()),
-            )),
-            DestinationKind::PagerDuty => Self::Post(Content::Json(alarm::for_pagerduty(
-                body,
-                destination.options.routing_key.as_deref().unwrap_or_default(),
-            ))),
-            DestinationKind::Email => Self::Mail(*event_id, Letter::from_queue(body)),
-        }
-    }
-
-    pub async fn send(self, context: &Context, address: String, mode: Mode, now: Moment) -> Reply {
-        match (self, &context.mailer) {
-            (Self::Post(content), _) => context.webhooks.post(&address, mode, content, now).await,
-            (Self::Mail(id, Some(letter)), Some(mailer)) => {
-                mailer.send(address, id, letter, context.timeout).await
+    /// A delivery that gets no reply here has had no attempt.
+    pub async fn send(self, context: &Context, address: String, mode: Mode, now: Moment) -> Vec<Reply> {
+        vec![match (self, &context.mailer) {
+            (Self::Post(content), _) => {
+                webhook::post(context, &address, mode, content, now).await.unwrap_or_else(|failure| failure)
             }
-            (Self::Mail(_, None), _) => Reply::Unreachable("the queued letter cannot be read".into()),
+            (Self::Mail(id, letter), Some(mailer)) => {
+                mailer.send(address, id, letter, context.peers.outbound.timeout).await
+            }
             (Self::Mail(..), None) => {
                 Reply::Unreachable("the worker has no SMTP server: the operator sets --smtp-url".into())
             }
-        }
+            (Self::Notification(peer, bundle), _) => fhir::send(context, &peer, &bundle).await,
+            (Self::Transaction(peer, bundles), _) => {
+                return fhir::send_together(context, &peer, &bundles).await;
+            }
+            (Self::Kept(reason), _) => reason,
+        }]
     }
 }

@@ -9,7 +9,7 @@ use wardbell_domain::organization::{Mode, Organization};
 use wardbell_domain::room_roster::mrns;
 use wardbell_domain::source::{Source, SourceKind};
 use wardbell_store::events::{self, Reported};
-use wardbell_store::{Connection, Result, Transactional, alerts, fan_out, room_roster, visits};
+use wardbell_store::{Connection, Result, Transactional, alerts, fan_out, follow_ups, room_roster, visits};
 
 use super::matching::Matcher;
 use super::notices;
@@ -83,6 +83,12 @@ impl Batch<'_> {
         notices::record(connection, self.source, &notices.collect::<Vec<_>>(), self.now).await?;
         if self.source.settings.room_roster {
             rejections.extend(self.keep_room_roster(connection, &by_arrival).await?);
+        }
+        if self.source.settings.follow_up.is_some() {
+            let notifications = Vec::from_iter(
+                messages.iter().filter(|read| read.is_a_notification).map(|read| read.message.id),
+            );
+            follow_ups::add(connection, self.source, &notifications, self.now).await?;
         }
         // Last, because now every source that has an alert for these subscribers waits.
         let alerts = alerts::raise(connection, &matched, self.now).await?;

@@ -3,6 +3,7 @@
 mod batch;
 mod matching;
 mod notices;
+mod notifications;
 mod reading;
 
 use rand::seq::SliceRandom;
@@ -100,6 +101,9 @@ impl Processor {
         inbox::finish(&mut transaction, &source, &done, &outcome.rejections).await?;
         transaction.commit().await?;
         self.database.wakeups.census.ring(owner.id);
+        if source.settings.follow_up.is_some() {
+            self.database.wakeups.follow_ups.ring();
+        }
         if outcome.deliveries > 0 {
             self.database.wakeups.deliveries.ring();
         }

@@ -19,13 +19,9 @@ pub async fn record(
     }
     let (owner, mut places, mut reports) = (source.organization, Vec::new(), Vec::new());
     visits::take_turn(connection, owner).await?;
-    facilities::note(
-        connection,
-        owner,
-        notices.iter().map(|(_, notice)| notice.facility.as_str()).collect(),
-        now,
-    )
-    .await?;
+    let booked = notices.iter().filter(|(_, notice)| matches!(notice.subject, Subject::Booking(..)));
+    facilities::note(connection, owner, booked.map(|(_, notice)| notice.facility.as_str()).collect(), now)
+        .await?;
     for (message, Notice { facility, subject, .. }) in notices {
         match subject {
             Subject::Bed(place, step) => {

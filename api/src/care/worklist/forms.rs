@@ -1,9 +1,8 @@
 //! A task on the wire, and what a person may do to one.
 
-use chrono::TimeDelta;
 use poem_openapi::Object;
 use uuid::Uuid;
-use wardbell_domain::clock::wire_time;
+use wardbell_domain::clock::{FURTHEST_AHEAD, wire_time};
 use wardbell_domain::patient::fields;
 use wardbell_domain::worklist::{Attempt, Ending, Entry, LONGEST_NOTE, Method, Outcome, Task, TaskStatus};
 use wardbell_store::tasks::Listed;
@@ -11,9 +10,6 @@ use wardbell_store::tasks::Listed;
 use super::Manager;
 use crate::care::AboutOut;
 use crate::wire::{Faults, Optional, Required};
-
-/// A client's clock may be a little ahead of ours.
-const FURTHEST_AHEAD: TimeDelta = TimeDelta::minutes(5);
 
 #[derive(Object)]
 pub struct TaskChange {

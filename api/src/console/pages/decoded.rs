@@ -13,7 +13,7 @@ const MOST_FIELDS: usize = 100;
 const MOST_REPETITIONS: usize = 20;
 const MOST_CHARACTERS: usize = 3000;
 
-fn shortened(text: &str) -> Markup {
+pub fn shortened(text: &str) -> Markup {
     let start = text.char_indices().nth(MOST_CHARACTERS).and_then(|(end, _)| text.get(..end));
     html! { (start.unwrap_or(text)) @if start.is_some() { em { " … cut short here" } } }
 }
@@ -36,6 +36,13 @@ pub fn message(text: &str) -> Markup {
         }
         @if message.segments().nth(MOST_SEGMENTS).is_some() { p.footnote { "Only the first " (MOST_SEGMENTS) " segments are shown." } }
     }
+}
+
+/// Folded away, since it is long.
+pub fn raw(text: &str) -> Markup {
+    const MOST_BYTES: usize = 512 * 1024;
+    let start = text.get(..text.floor_char_boundary(MOST_BYTES)).unwrap_or_default();
+    html! { details.footnote data-key="raw" { summary { "Show the text" } pre { (start) @if start.len() < text.len() { em { " … cut short here" } } } } }
 }
 
 fn json(text: &str) -> Markup {

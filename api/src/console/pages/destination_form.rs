@@ -6,6 +6,7 @@ use wardbell_domain::code::Code;
 use wardbell_domain::destination::{Destination, DestinationKind, NotificationType};
 use wardbell_domain::filters::Filters;
 use wardbell_domain::letter::USUAL_DIGEST_HOUR;
+use wardbell_domain::peer::{EventCodes, Omitted, Recipient};
 use wardbell_domain::visit::PatientClass;
 
 use super::{alerts, care};
@@ -35,6 +36,10 @@ pub fn fields(kind: DestinationKind, known: Option<&Destination>) -> Markup {
                     (Field::new("digest_hour", "Hour of the digest").kind("number").value(options.digest_hour.or(Some(USUAL_DIGEST_HOUR))))
                 }
             }
+            DestinationKind::Fhir => {
+                (url.required().hint("The server's base, without $process-message."))
+                (recipient(options.fhir.as_deref()))
+            }
             DestinationKind::PagerDuty => {
                 (Field::new("routing_key", "Integration key").kind("password").hint("From an Events API v2 integration. It is never shown again."))
                 (url.hint("PagerDuty's US address, if you leave it empty."))
@@ -42,10 +47,30 @@ pub fn fields(kind: DestinationKind, known: Option<&Destination>) -> Markup {
         }
         @if kind != DestinationKind::PagerDuty {
             (checkbox("alerts", "Alerts about patients", options.alerts))
-            (checkbox("meaningful_only", "Without updates that change nothing to act on", options.filters.meaningful_only))
-            (checkbox("alarms", "Alarms about full units and silent feeds", options.alarms))
+            @if kind != DestinationKind::Fhir {
+                (checkbox("meaningful_only", "Without updates that change nothing to act on", options.filters.meaningful_only))
+                (checkbox("alarms", "Alarms about full units and silent feeds", options.alarms))
+            }
             details data-keep open[!summary(&options.filters).is_empty()] { summary { "Only some alerts" } (filters(&options.filters)) }
         }
+    }
+}
+
+/// A login is replaced whole and never shown, so it is asked for only at first. The API changes it.
+fn recipient(known: Option<&Recipient>) -> Markup {
+    let shown = known.cloned().unwrap_or_default();
+    html! {
+        @if known.is_none() {
+            (Field::new("auth.type", "Login").choices([("none", "None"), ("smart", "SMART Backend Services"), ("bearer", "A bearer token")]).hint("The API has other kinds, and mutual TLS."))
+            div.pairs { (Field::new("auth.client_id", "Client id, for SMART")) (Field::new("auth.token", "Bearer token").kind("password")) }
+        }
+        div.pairs {
+            (Field::new("event_codes", "Event codes").codes::<EventCodes>().value(Some(shown.event_codes)))
+            (Field::new("batch_size", "Most in a request").kind("number").value(shown.batch_size.or(Some(1))))
+        }
+        (several("omit", "Leave out", Omitted::ALL.iter().map(|kind| (kind.code(), kind.to_string())), &shown.omit))
+        (checkbox("bed_moves", "Moves between beds, as transfers", shown.bed_moves))
+        (checkbox("corrections", "Cancellations", shown.corrections))
     }
 }
 

@@ -11,6 +11,7 @@ use wardbell_domain::code::Code;
 use wardbell_domain::delivery::DeliveryStatus;
 use wardbell_domain::destination::{Destination, DestinationKind, DisabledReason};
 use wardbell_domain::letter::Letter;
+use wardbell_fhir::json::Element;
 use wardbell_store::audit::Action;
 use wardbell_store::deliveries::Delivery;
 use wardbell_store::{alerts, destinations};
@@ -48,7 +49,7 @@ pub async fn list(view: View<may::Destinations>) -> Rendered {
     };
     let screen = Screen::new("Destinations")
         .lead("The callbacks and mailboxes that get your alerts, and whoever should hear of alarms.")
-        .actions(html! { (add(DestinationKind::PagerDuty, "Add PagerDuty")) (add(DestinationKind::Email, "Add an email")) (add(DestinationKind::Webhook, "Add a webhook")) });
+        .actions(html! { (add(DestinationKind::PagerDuty, "Add PagerDuty")) (add(DestinationKind::Fhir, "Add a FHIR server")) (add(DestinationKind::Email, "Add an email")) (add(DestinationKind::Webhook, "Add a webhook")) });
     let none = empty(
         "No destination yet",
         html! { "Add a webhook to get a signed event for each alert. " code { "wardbell listen" } " receives them on your own machine." },
@@ -72,6 +73,7 @@ fn receives(destination: &Destination) -> String {
     let form = match (destination.kind, options.digest_hour) {
         (DestinationKind::Email, Some(hour)) => Some(format!("daily at {hour}:00")),
         (DestinationKind::Email, None) => Some("at once".into()),
+        (DestinationKind::Fhir, _) => Some("Da Vinci notifications".into()),
         _ => destination
             .receives()
             .map(|kind| kind.code().trim_start_matches("com.particlehealth.api.").into()),
@@ -107,7 +109,7 @@ pub async fn log(view: View<may::Destinations>, Path(id): Path<String>) -> Rende
         .iter_mut()
         .filter(|delivery| delivery.alert().is_some_and(|alert| !readable.contains_key(&alert)))
     {
-        hidden.body.clear();
+        hidden.conceal();
     }
     let total = wardbell_store::deliveries::count(&mut connection, &one, wanted).await?;
     let (path, is_active) = (format!("/api/v1/destinations/{}", one.id), one.disabled.is_none());
@@ -147,13 +149,14 @@ pub fn deliveries<N: Need>(view: &View<N>, listed: &[Delivery]) -> Markup {
         ));
         html! {
             td { (view.time(delivery.created_at)) }
-            td { @match (Letter::from_queue(&delivery.body), event["type"].as_str()) {
+            td { @match (Letter::from_queue(&delivery.body), event["type"].as_str().map(|kind| event["entry"][0]["resource"]["eventCoding"]["code"].as_str().unwrap_or(kind))) {
                 (Some(letter), _) => details data-key=(delivery.event_id) { summary { (letter.subject) } @for line in &letter.paragraphs { p { (line) } } },
                 (_, Some(kind)) => details data-key=(delivery.event_id) { summary { code { (kind) } } (parts::json(&delivery.body)) },
+                (None, None) if delivery.body.is_empty() => span.muted { "A notification, written at its first attempt" },
                 (None, None) => span.muted { "It may no longer be read" },
             } }
             td { (status(delivery)) }
-            td { (attempts(view, delivery)) }
+            td { (attempts(view, delivery)) (outcome(delivery)) }
             td.links { @if delivery.can_be_resent { (resend.done("One more attempt is on its way").button("Resend")) } }
         }
     };
@@ -179,5 +182,15 @@ pub fn attempts<N: Need>(view: &View<N>, delivery: &Delivery) -> Markup {
             div { (view.time(attempt.time)) " · " (attempt.error.clone().unwrap_or_else(|| words::or_nothing(attempt.status_code))) }
         }
         @if let Some(next) = delivery.next_attempt_at() { div.muted { "Next at " (view.time(next)) } }
+    }
+}
+
+/// What a FHIR server said when it last refused.
+fn outcome(delivery: &Delivery) -> Markup {
+    let last = delivery.attempts.0.last().and_then(|attempt| attempt.outcome.as_ref());
+    html! {
+        @for issue in last.map_or(&[][..], |outcome| outcome["issue"].items()) {
+            div.muted { (issue["diagnostics"].text().or(issue["details"].words()).or(issue["code"].text()).unwrap_or_default()) }
+        }
     }
 }

@@ -5,11 +5,12 @@ use poem::handler;
 use poem::web::Path;
 use wardbell_domain::access::Permission;
 use wardbell_domain::matching::Outcome;
+use wardbell_fhir::received::Received;
 use wardbell_store::audit::Action;
 use wardbell_store::feeds;
 use wardbell_store::messages::MessageStatus;
 
-use super::{decoded, destinations, messages, visit};
+use super::{bundle, decoded, destinations, messages, visit};
 use crate::access::may;
 use crate::console::forms::Call;
 use crate::console::layout::Screen;
@@ -46,7 +47,14 @@ pub async fn page(view: View<may::Messages>, Path(id): Path<String>) -> Rendered
         } }
         div.halves { (effect_on_the_census(&view, &story)) (matches(&story)) }
         @if !story.deliveries.is_empty() { (card("Deliveries", destinations::deliveries(&view, &story.deliveries))) }
-        (card("As sent, and field by field", decoded::message(&story.text())))
+        @if let Some(asked) = &story.follow_up { (bundle::follow_up(asked)) }
+        @match Received::parse(&story.raw.body).ok().filter(|_| message.kind == wardbell_fhir::KIND) {
+            Some(received) => {
+                (card("The bundle, resource by resource", bundle::contents(&received)))
+                (card("As sent", decoded::raw(&story.text())))
+            }
+            None => (card("As sent, and field by field", decoded::message(&story.text()))),
+        }
     })
 }
 

@@ -4,6 +4,7 @@ mod alarms;
 mod alerts;
 mod audit;
 mod beds;
+mod bundle;
 mod care;
 mod census;
 mod consents;

@@ -5,12 +5,15 @@ use std::collections::BTreeMap;
 use ipnet::IpNet;
 use poem_openapi::Object;
 use uuid::Uuid;
+use wardbell_domain::chart::Class;
 use wardbell_domain::clock;
 use wardbell_domain::patient::fields;
 use wardbell_domain::source::{self, Source};
 use wardbell_hl7::charset::Charset;
 
+use super::fhir::{FollowUpOut, SourceFhirIn};
 use crate::operator::positive;
+use crate::peers::AddressRules;
 use crate::wire::{Faults, Optional, Required};
 
 const MOST_NETS: usize = 1000;
@@ -49,17 +52,26 @@ pub struct SourceSettingsIn {
     client_cert_sha256: Optional,
     /// The facility codes in its messages that stand for others, such as `{"GH": "GENERAL"}`.
     facility_codes: Optional<BTreeMap<String, String>>,
+    /// Its codes in PV1-18, PV1-10 or PV1-2 that stand for a class, such as `{"OBS": "V", "SDS": "S"}`.
+    class_codes: Optional<BTreeMap<String, String>>,
     /// Keep the room roster from its messages.
     room_roster: Optional<bool>,
     /// Hold its messages for up to 60 s, so that alerts leave in the order of their events.
     reorder_window_seconds: Optional<u32>,
-    /// Stored, and has no effect.
+    /// Raise an alarm when it has sent nothing for this long.
     silence_alarm_minutes: Optional<u32>,
+    #[oai(flatten)]
+    fhir: SourceFhirIn,
 }
 
 impl SourceSettingsIn {
     /// Returns the new `peer_nets`, if they are to change.
-    pub fn apply(&self, source: &mut Source, faults: &mut Faults) -> Option<Vec<IpNet>> {
+    pub fn apply(
+        &self,
+        source: &mut Source,
+        rules: AddressRules<'_>,
+        faults: &mut Faults,
+    ) -> Option<Vec<IpNet>> {
         let settings = &mut source.settings;
         faults.set_or_clear("time_zone", &self.time_zone, clock::time_zone, &mut settings.time_zone);
         faults.set_or_clear("charset", &self.charset, Charset::checked_label, &mut settings.charset);
@@ -97,9 +109,20 @@ impl SourceSettingsIn {
             positive,
             &mut settings.silence_alarm_minutes,
         );
+        if !self.class_codes.is_absent() {
+            settings.class_codes =
+                faults.check("class_codes", &self.class_codes, classes).unwrap_or_default();
+        }
+        self.fhir.apply(settings, rules, faults);
         (!self.peer_nets.is_absent())
             .then(|| faults.check("peer_nets", &self.peer_nets, nets).unwrap_or_default())
     }
+}
+
+fn classes(codes: &BTreeMap<String, String>) -> Result<BTreeMap<String, Class>, &'static str> {
+    let each = codes.iter().map(|(code, class)| Some((code.clone(), Class::from_local_code(class)?)));
+    each.collect::<Option<_>>()
+        .ok_or("must map each code to E, I, O, P, V or S, or to FHIR's code for one of them")
 }
 
 fn nets(texts: &[String]) -> Result<Vec<IpNet>, String> {
@@ -127,6 +150,10 @@ pub struct SourceOut {
     strict_acks: bool,
     client_cert_sha256: Option<String>,
     facility_codes: BTreeMap<String, String>,
+    class_codes: BTreeMap<String, String>,
+    fhir_reply: String,
+    follow_up: Option<FollowUpOut>,
+    jwks: Option<serde_json::Value>,
     room_roster: bool,
     reorder_window_seconds: u32,
     silence_alarm_minutes: Option<u32>,
@@ -154,6 +181,14 @@ impl SourceOut {
             strict_acks: settings.strict_acks,
             client_cert_sha256: settings.client_cert_sha256,
             facility_codes: settings.facility_codes,
+            class_codes: settings
+                .class_codes
+                .into_iter()
+                .map(|(code, class)| (code, class.letter().into()))
+                .collect(),
+            fhir_reply: settings.fhir_reply.to_string(),
+            follow_up: settings.follow_up.map(FollowUpOut::from),
+            jwks: settings.jwks,
             room_roster: settings.room_roster,
             reorder_window_seconds: settings.reorder_window_seconds,
             silence_alarm_minutes: settings.silence_alarm_minutes,

@@ -1,5 +1,6 @@
 //! `/admin/v1/sources`.
 
+mod fhir;
 mod forms;
 
 use poem::http::StatusCode;
@@ -9,10 +10,11 @@ use poem_openapi::payload::Json;
 use wardbell_domain::organization::Mode;
 use wardbell_domain::patient::fields;
 use wardbell_domain::source::{Source, SourceKind};
-use wardbell_store::{Connection, Error, Transaction, sources};
+use wardbell_store::{Connection, Error, Transaction, organizations, sources};
 
 use super::owner;
 use crate::access::Operator;
+use crate::peers::AddressRules;
 use crate::wire::{ApiError, ApiResult, Created, Faults, JsonBody, ListOut, Optional, Tag, path_id};
 use forms::{SourceChange, SourceIn, SourceOut};
 
@@ -30,9 +32,12 @@ impl Sources {
         let organization = faults.id("organization_id", &body.0.organization_id).unwrap_or(uuid::Uuid::nil());
         let name = faults.check("name", &body.0.name, fields::label).unwrap_or_default();
         let mut source = Source::new(organization.into(), SourceKind::Feed, name);
-        let nets = body.0.settings.apply(&mut source, &mut faults);
-        faults.finish(Some(()))?;
         let mut transaction = operator.api.database.begin().await?;
+        let mode = organizations::find(&mut transaction, source.organization)
+            .await?
+            .map_or(Mode::Sandbox, |owner| owner.mode);
+        let nets = body.0.settings.apply(&mut source, AddressRules(&operator.api.guard, mode), &mut faults);
+        faults.finish(Some(()))?;
         if owner(&mut transaction, source.organization).await?.mode == Mode::Production {
             sources::retire_starter(&mut transaction).await?;
         }
@@ -87,7 +92,9 @@ impl Sources {
         let mut faults = Faults::default();
         faults.set("name", &body.0.name, fields::label, &mut source.name);
         faults.set_plain("disabled", &body.0.disabled, &mut source.disabled);
-        let nets = body.0.settings.apply(&mut source, &mut faults);
+        let rules =
+            AddressRules(&operator.api.guard, owner(&mut transaction, source.organization).await?.mode);
+        let nets = body.0.settings.apply(&mut source, rules, &mut faults);
         if source.kind == SourceKind::Starter
             && !source.disabled
             && sources::any_in_production(&mut transaction).await?

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use chrono_tz::Tz;
 
-use super::{Alert, Assessment, Echo, Stay, Timeline};
+use super::{Alert, Assessment, Echo, Occasion, Stay, Timeline};
 use crate::event::Event;
 use crate::ids::AlertId;
 use crate::person::digits_of;
@@ -111,6 +111,7 @@ fn assess(alert: &Alert, timeline: &Timeline<'_>) -> Option<Assessment> {
         transition: Announcement::of(&alert.event, announced.map(|(_, last)| last)),
         cancels: taken_back(&alert.event, &others).map(Alert::as_earlier),
         follows: earlier.last().or(others.last()).filter(|_| is_an_update).map(|one| one.as_earlier()),
+        occasion: Occasion::of(alert, &earlier, timeline),
         is_routine: is_an_update && Stay::of(others).is_some_and(|without| gist(&without) == gist(stay)),
     })
 }

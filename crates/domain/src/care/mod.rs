@@ -4,6 +4,7 @@
 pub mod disposition;
 mod flags;
 mod history;
+mod occasion;
 mod outline;
 mod stays;
 #[cfg(test)]
@@ -11,6 +12,7 @@ pub(crate) mod tests;
 
 pub use flags::{Flag, FlagCode};
 pub use history::{Added, History, MEANINGFUL_ALERTS_RECALLED, RECENT_ALERTS_RECALLED};
+pub use occasion::Occasion;
 pub use outline::Outline;
 use serde::{Deserialize, Serialize};
 pub use stays::{Stay, Timeline};
@@ -50,6 +52,8 @@ pub struct Assessment {
     pub transition: Option<Announcement>,
     pub cancels: Option<Earlier>,
     pub follows: Option<Earlier>,
+    /// None if it makes no FHIR notification.
+    pub occasion: Option<Occasion>,
 }
 
 /// The alert that a cancellation takes back, or that an update follows.

@@ -7,7 +7,7 @@ use chrono_tz::Tz;
 
 use super::disposition::Disposition;
 use super::{Alert, Echo};
-use crate::clock::Moment;
+use crate::clock::{Moment, day_in};
 use crate::ids::VisitId;
 use crate::trigger::Trigger;
 use crate::visit::PatientClass::{self, *};
@@ -66,8 +66,7 @@ impl<'a> Timeline<'a> {
     }
 
     pub(crate) fn days_between(&self, earlier: Moment, later: Moment) -> i64 {
-        (later.with_timezone(&self.zone).date_naive() - earlier.with_timezone(&self.zone).date_naive())
-            .num_days()
+        (day_in(self.zone, later) - day_in(self.zone, earlier)).num_days()
     }
 
     /// A death that was reported in this stay or since it began.

@@ -3,13 +3,13 @@
 use chrono::{NaiveDate, TimeDelta, Timelike};
 
 use super::Facility;
-use crate::clock::{Moment, from_wall_clock};
+use crate::clock::{Moment, day_in, from_wall_clock};
 
 pub const USUAL_SHIFT_STARTS: [u8; 3] = [7, 15, 23];
 
 impl Facility {
     pub fn date_at(&self, moment: Moment) -> NaiveDate {
-        moment.with_timezone(&self.time_zone).date_naive()
+        day_in(self.time_zone, moment)
     }
 
     /// The midnight census of a day is taken at its end.

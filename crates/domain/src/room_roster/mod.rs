@@ -1,7 +1,6 @@
 //! The room roster: a strict list of who is in which room, for bedside monitoring. Unlike a visit it goes by
 //! arrival, and refuses what it cannot be sure of.
 
-mod language;
 #[cfg(test)]
 mod tests;
 
@@ -172,7 +171,7 @@ impl Record {
             birth_date: updated(&person.birth_date, self.birth_date, |date| Some(*date)),
             sex: updated(&person.sex, self.sex, letter),
             language: updated(&person.language, self.language.clone(), |code| {
-                language::terminology_code(code)
+                crate::language::terminology_code(code)
             }),
             ..self
         })

@@ -8,14 +8,12 @@ mod ours;
 mod tests;
 
 use serde::{Deserialize, Serialize};
-use uuid::Uuid;
 
 use crate::clock::Moment;
 use crate::event::{Event, Origin};
 use crate::ids::{MessageId, OrganizationId, VisitId};
 use crate::matching::links::Mrn;
 use crate::person::{BirthDate, Identifier, Name};
-use crate::secret::digest_of_parts;
 use crate::trigger::Trigger::{self, *};
 use crate::visit::{PatientClass, Place, VisitDetails, VisitKey, short_code};
 
@@ -126,8 +124,19 @@ pub struct Visit {
     folded_until: Moment,
 }
 
+/// A visit with the events that it was folded from, in the order that they happened.
+pub type Folded = (Visit, Vec<(MessageId, Event)>);
+
 /// The stays in one stream of events. `earlier` is its last stay so far, if [`Visit::is_before`] all of `events`.
-pub fn fold(stream: VisitKey, earlier: Option<Visit>, mut events: Vec<(MessageId, Event)>) -> Vec<Visit> {
+pub fn fold(stream: VisitKey, earlier: Option<Visit>, events: Vec<(MessageId, Event)>) -> Vec<Visit> {
+    fold_keeping_events(stream, earlier, events).into_iter().map(|(visit, _)| visit).collect()
+}
+
+pub fn fold_keeping_events(
+    stream: VisitKey,
+    earlier: Option<Visit>,
+    mut events: Vec<(MessageId, Event)>,
+) -> Vec<Folded> {
     // Content breaks the last ties, so that arrival never does.
     let content = |event: &Event| serde_json::to_string(event).unwrap_or_default();
     events.sort_by(|(a_id, a), (b_id, b)| {
@@ -137,13 +146,15 @@ pub fn fold(stream: VisitKey, earlier: Option<Visit>, mut events: Vec<(MessageId
             .then(a_id.cmp(b_id))
     });
     events.dedup_by(|(_, a), (_, b)| a == b);
-    let mut visits = Vec::from_iter(earlier);
-    for (message, event) in &events {
-        if visits.last().is_none_or(|visit| visit.is_followed_by_another_at(event)) {
-            visits.push(Visit::new(stream, visits.last().map_or(0, |visit| visit.position + 1), event));
+    let mut visits = Vec::from_iter(earlier.map(|visit| (visit, Vec::new())));
+    for (message, event) in events {
+        if visits.last().is_none_or(|(visit, _)| visit.is_followed_by_another_at(&event)) {
+            let position = visits.last().map_or(0, |(visit, _)| visit.position + 1);
+            visits.push((Visit::new(stream, position, &event), Vec::new()));
         }
-        if let Some(visit) = visits.last_mut() {
-            visit.apply(*message, event);
+        if let Some((visit, own)) = visits.last_mut() {
+            visit.apply(message, &event);
+            own.push((message, event));
         }
     }
     visits
@@ -157,10 +168,7 @@ pub fn concerns_a_visit(event: &Event) -> bool {
 impl Visit {
     pub(crate) fn new(stream: VisitKey, position: u32, first: &Event) -> Self {
         Self {
-            id: VisitId(Uuid::from_bytes(digest_of_parts([
-                stream.0.as_bytes().as_slice(),
-                &position.to_be_bytes(),
-            ]))),
+            id: stream.visit(position),
             stream,
             position,
             facility: short_code(&first.facility.code),

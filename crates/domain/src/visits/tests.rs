@@ -2,6 +2,7 @@
 
 use chrono::TimeDelta;
 use proptest::prelude::*;
+use uuid::Uuid;
 
 use super::merges::Merges;
 use super::*;

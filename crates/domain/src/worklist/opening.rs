@@ -3,7 +3,7 @@
 
 use super::{ClosedReason, Complexity, Discharge, Ending, Task, TaskKind};
 use crate::care::{Stay, Timeline};
-use crate::clock::Moment;
+use crate::clock::{Moment, day_in};
 use crate::ids::{PatientId, TaskId};
 use crate::secret::digest_of_parts;
 use crate::trigger::Trigger;
@@ -19,7 +19,7 @@ pub fn revise(
     known: &[Task],
     now: Moment,
 ) -> Vec<Task> {
-    let ending = |why, at: Moment| Ending { why, at, on: at.with_timezone(&timeline.zone).date_naive() };
+    let ending = |why, at: Moment| Ending { why, at, on: day_in(timeline.zone, at) };
     let mut wanted = Vec::new();
     for stay in judged {
         let Some(discharge) = discharge(timeline, stay) else { continue };
@@ -92,7 +92,7 @@ fn discharge(timeline: &Timeline<'_>, stay: &Stay<'_>) -> Option<Discharge> {
         kind,
         facility: stay.visit.facility.clone(),
         at,
-        on: at.with_timezone(&timeline.zone).date_naive(),
+        on: day_in(timeline.zone, at),
         flags: timeline.flags(stay).into_iter().map(|flag| flag.code).collect(),
     })
 }

@@ -1,5 +1,6 @@
 //! Fields to events: what an ADT message means.
 
+mod particulars;
 pub mod person;
 pub mod visit;
 
@@ -50,6 +51,7 @@ pub fn read(message: &Message, zones: Zones, arrived_at: Moment) -> Result<Vec<E
             facility: visit::facility(message, group.pv1.field(3)),
             retired_identifiers: person::retired_identifiers(trigger, group.mrg),
             visit: visit::read(trigger, &group, evn, &times),
+            particulars: particulars::read(message, &group, &times),
             person,
         })
     };
@@ -135,6 +137,8 @@ struct Group<'a> {
     pv2: Segment<'a>,
     mrg: Segment<'a>,
     diagnoses: Vec<Segment<'a>>,
+    roles: Vec<Segment<'a>>,
+    insurances: Vec<Segment<'a>>,
 }
 
 fn groups(message: &Message, trigger: Trigger) -> Result<Vec<Group<'_>>, Unusable> {
@@ -147,7 +151,15 @@ fn groups(message: &Message, trigger: Trigger) -> Result<Vec<Group<'_>>, Unusabl
         let (mut pv1s, mut mrgs, absent) = (named("PV1"), named("MRG"), message.absent());
         let group = |pid| {
             let (pv1, mrg) = (pv1s.next().unwrap_or(absent), mrgs.next().unwrap_or(absent));
-            Group { pid, pv1, pv2: absent, mrg, diagnoses: Vec::new() }
+            Group {
+                pid,
+                pv1,
+                pv2: absent,
+                mrg,
+                diagnoses: Vec::new(),
+                roles: Vec::new(),
+                insurances: Vec::new(),
+            }
         };
         return Ok(named("PID").map(group).collect());
     }
@@ -155,8 +167,17 @@ fn groups(message: &Message, trigger: Trigger) -> Result<Vec<Group<'_>>, Unusabl
     let second_pid = message.segments().enumerate().filter(|(_, segment)| segment.is("PID")).nth(1);
     let own = message.segments().take(second_pid.map_or(usize::MAX, |(position, _)| position));
     let first = |name| own.clone().find(|segment| segment.is(name)).unwrap_or(message.absent());
-    let diagnoses = own.clone().filter(|segment| segment.is("DG1")).take(100).collect();
-    Ok(vec![Group { pid: first_pid, pv1: first("PV1"), pv2: first("PV2"), mrg: first("MRG"), diagnoses }])
+    let [diagnoses, roles, insurances] =
+        ["DG1", "ROL", "IN1"].map(|name| own.clone().filter(|segment| segment.is(name)).take(100).collect());
+    Ok(vec![Group {
+        pid: first_pid,
+        pv1: first("PV1"),
+        pv2: first("PV2"),
+        mrg: first("MRG"),
+        diagnoses,
+        roles,
+        insurances,
+    }])
 }
 
 /// Reads the timestamps of one message.

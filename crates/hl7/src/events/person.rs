@@ -40,10 +40,9 @@ pub(super) fn identifiers(pid: Segment<'_>) -> Vec<Identifier> {
 
 pub fn identifiers_in(field: Field<'_>) -> Vec<Identifier> {
     let identifier = |field: Field<'_>| {
-        let authority = field.component(4);
         Some(Identifier {
             value: field.text()?,
-            authority: authority.text().or_else(|| authority.subcomponent(2).text()),
+            authority: super::particulars::authority(field.component(4)),
             kind: field.component(5).text(),
         })
     };

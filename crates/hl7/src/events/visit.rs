@@ -14,7 +14,7 @@ pub(super) fn read(trigger: Trigger, group: &Group<'_>, evn: Segment<'_>, times:
     let expected = |field: Field<'_>, is_announced: bool| {
         field.news(times.read(field).or_else(|| times.read(evn.field(3)).filter(|_| is_announced)))
     };
-    let (admitting, discharge) = diagnoses(trigger, &group.diagnoses);
+    let (admitting, discharge) = diagnoses(trigger, &group.diagnoses, times);
     VisitReport {
         number: pv1.field(19).text(),
         account: pid.field(18).text(),
@@ -93,7 +93,7 @@ fn is_npi(id: &str) -> bool {
 }
 
 /// DG1-6 says admitting (`A`) or final (`F`). Any other diagnosis belongs to the event that reports it.
-fn diagnoses(trigger: Trigger, segments: &[Segment<'_>]) -> (Vec<Diagnosis>, Vec<Diagnosis>) {
+fn diagnoses(trigger: Trigger, segments: &[Segment<'_>], times: &Times) -> (Vec<Diagnosis>, Vec<Diagnosis>) {
     let (mut admitting, mut discharge) = (Vec::new(), Vec::new());
     for dg1 in segments {
         let coded = dg1.field(3);
@@ -101,6 +101,7 @@ fn diagnoses(trigger: Trigger, segments: &[Segment<'_>]) -> (Vec<Diagnosis>, Vec
             code: coded.text().unwrap_or_default(),
             description: coded.component(2).text().or_else(|| dg1.field(4).text()).unwrap_or_default(),
             system: coded.component(3).text().or_else(|| dg1.field(2).text()).unwrap_or_default(),
+            recorded_at: times.read(dg1.field(5)),
         };
         if diagnosis.code.is_empty() && diagnosis.description.is_empty() {
             continue;

@@ -145,11 +145,43 @@ pub(crate) async fn beside<T>(
         .collect())
 }
 
+/// As [`beside`], for a page of a list and its total.
+pub(crate) async fn page_beside<T, Cursor>(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    (page, total): (Page<T, Cursor>, i64),
+    alert: impl Fn(&T) -> AlertId,
+    now: Moment,
+) -> Result<(Page<(T, Disclosed), Cursor>, i64)> {
+    let found = page.items.len();
+    let items = beside(connection, organization, page.items, alert, now).await?;
+    let withheld = (found - items.len()) as i64;
+    Ok((Page { items, next: page.next }, total - withheld))
+}
+
 /// In the order that they were made.
 pub async fn of_patient(connection: &mut Connection, patient: &Patient, now: Moment) -> Result<Vec<Alert>> {
-    const OF_PATIENT: &str = with_events!("SELECT * FROM alerts WHERE patient_id = $1");
-    let rows = statement(OF_PATIENT).bind::<sql_types::Uuid, _>(patient.id.0).load(connection).await?;
-    Ok(disclose(connection, rows, [patient], now).await?.into_iter().map(|(alert, _)| alert).collect())
+    Ok(of_patients(connection, std::slice::from_ref(patient), now)
+        .await?
+        .remove(&patient.id)
+        .unwrap_or_default())
+}
+
+pub(crate) async fn of_patients(
+    connection: &mut Connection,
+    patients: &[Patient],
+    now: Moment,
+) -> Result<HashMap<PatientId, Vec<Alert>>> {
+    const OF_PATIENTS: &str = with_events!("SELECT * FROM alerts WHERE patient_id = ANY ($1)");
+    let ids = Vec::from_iter(patients.iter().map(|patient| patient.id.0));
+    let rows = statement(OF_PATIENTS).bind::<Array<sql_types::Uuid>, _>(ids).load(connection).await?;
+    Ok(by_patient(disclose(connection, rows, patients, now).await?))
+}
+
+fn by_patient(disclosed: Vec<(Alert, &Patient)>) -> HashMap<PatientId, Vec<Alert>> {
+    let mut all: HashMap<_, Vec<_>> = HashMap::new();
+    disclosed.into_iter().for_each(|(alert, patient)| all.entry(patient.id).or_default().push(alert));
+    all
 }
 
 #[derive(Debug, Default)]

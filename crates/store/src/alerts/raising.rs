@@ -10,16 +10,17 @@ use uuid::Uuid;
 use wardbell_domain::care::{
     Added, Alert, Assessment, History, MEANINGFUL_ALERTS_RECALLED, RECENT_ALERTS_RECALLED,
 };
+use wardbell_domain::chart::keys_of;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::consent::Disclosure;
 use wardbell_domain::ids::{AlertId, PatientId};
 use wardbell_domain::patient::Patient;
 
-use super::{disclose, with_events};
+use super::{by_patient, disclose, with_events};
 use crate::events::Reported;
 use crate::schema::{alerts, echoes};
 use crate::statement::{json_time, statement};
-use crate::{Connection, Result, consent, disclosures, organizations, stays, tasks, turns};
+use crate::{Connection, Result, charts, consent, disclosures, organizations, stays, tasks, turns};
 
 pub type Matched<'a> = (&'a Reported, &'a Patient);
 
@@ -84,6 +85,10 @@ pub async fn raise<'a>(
         .execute(connection)
         .await?;
     disclosures::record(connection, &accounted, now).await?;
+    let keys = raised.iter().flat_map(|(alert, patient)| {
+        keys_of(alert).into_iter().map(|key| (patient.organization.0, key, patient.id.0))
+    });
+    charts::add_keys(connection, keys.collect()).await?;
 
     // Also for a replay, which may have corrected a time or a facility.
     let views = Vec::from_iter(
@@ -125,12 +130,8 @@ async fn histories(
         .bind::<Integer, _>(i32::from(RECENT_ALERTS_RECALLED))
         .load(connection)
         .await?;
-    let mut recalled: HashMap<_, Vec<_>> = HashMap::new();
-    for (alert, patient) in
-        disclose(connection, rows, Vec::from_iter(patients.values().copied()), now).await?
-    {
-        recalled.entry(patient.id).or_default().push(alert);
-    }
+    let mut recalled =
+        by_patient(disclose(connection, rows, Vec::from_iter(patients.values().copied()), now).await?);
     let zones = organizations::time_zones(
         connection,
         patients.values().map(|patient| patient.organization).collect(),

@@ -6,7 +6,7 @@ use diesel_async::RunQueryDsl;
 use wardbell_domain::census::{Census, Facility};
 use wardbell_domain::clock::Moment;
 
-use crate::paging::MOST_COUNTED;
+use crate::paging::counted;
 use crate::schema::{facilities, midnights};
 use crate::{Connection, Page, PageRequest, Result};
 
@@ -53,6 +53,6 @@ pub async fn list(
         .into_iter()
         .map(|(day, counts)| Ok((day, serde_json::from_value(counts)?)))
         .collect::<Result<_>>()?;
-    let total: i64 = own.count().get_result(connection).await?;
-    Ok((request.page(items, |(day, _)| *day), total.min(MOST_COUNTED)))
+    let total = counted(own.select(midnights::day)).get_result(connection).await?;
+    Ok((request.page(items, |(day, _)| *day), total))
 }

@@ -160,7 +160,7 @@ pub async fn problems(
         .select(roster_problems::problems)
         .load(connection)
         .await?;
-    Ok(batches.into_iter().map(serde_json::from_value).collect::<Result<Vec<Vec<_>>, _>>()?.concat())
+    Ok(crate::statement::from_bodies::<Vec<_>>(batches)?.concat())
 }
 
 #[diesel::dsl::auto_type(no_type_alias)]

@@ -11,7 +11,7 @@ use wardbell_domain::ids::{MessageId, OrganizationId, SourceId};
 use wardbell_domain::matching::links::Mrn;
 use wardbell_domain::visit::VisitKey;
 use wardbell_domain::visits::merges::Merges;
-use wardbell_domain::visits::{self as folds, Visit, concerns_a_visit};
+use wardbell_domain::visits::{self as folds, Folded, Visit, concerns_a_visit};
 
 use super::{rows, take_turn};
 use crate::events::{self as stored, Reported};
@@ -100,16 +100,35 @@ pub async fn record_ours(
     fold_in(connection, organization, &Vec::from_iter(&reported), replaced, now).await
 }
 
-/// Folds from the events alone. Streams with no visit number are joined where merges have made their MRNs one.
+/// Folds from the events alone.
 pub async fn refold(
     connection: &mut Connection,
     organization: OrganizationId,
-    mut wanted: BTreeSet<VisitKey>,
+    mut streams: BTreeSet<VisitKey>,
 ) -> Result<Refolded> {
+    let visits =
+        gather(connection, organization, &mut streams).await?.into_iter().map(|(visit, _)| visit).collect();
+    Ok(Refolded { streams: Vec::from_iter(streams), visits })
+}
+
+pub async fn with_events(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    mut streams: BTreeSet<VisitKey>,
+) -> Result<Vec<Folded>> {
+    gather(connection, organization, &mut streams).await
+}
+
+/// Streams with no visit number are joined where merges have made their MRNs one, and `wanted` gains the others.
+async fn gather(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    wanted: &mut BTreeSet<VisitKey>,
+) -> Result<Vec<Folded>> {
     if wanted.is_empty() {
-        return Ok(Refolded::default());
+        return Ok(Vec::new());
     }
-    let mut streams = events_of(connection, organization, &wanted).await?;
+    let mut streams = events_of(connection, organization, wanted).await?;
     let mrns = streams.values().flatten().filter_map(|(_, event)| Mrn::of(organization, event)).collect();
     let merges = merges(connection, organization, mrns).await?;
     let joined = |events: &[(MessageId, Event)]| {
@@ -127,10 +146,12 @@ pub async fn refold(
     for (stream, events) in streams {
         by_survivor.entry(joined(&events).first().copied().unwrap_or(stream)).or_default().extend(events);
     }
-    let mut visits: Vec<_> =
-        by_survivor.into_iter().flat_map(|(stream, events)| folds::fold(stream, None, events)).collect();
-    visits.iter_mut().for_each(|visit| merges.relabel(organization, visit));
-    Ok(Refolded { streams: Vec::from_iter(wanted), visits })
+    let mut visits: Vec<_> = by_survivor
+        .into_iter()
+        .flat_map(|(stream, events)| folds::fold_keeping_events(stream, None, events))
+        .collect();
+    visits.iter_mut().for_each(|(visit, _)| merges.relabel(organization, visit));
+    Ok(visits)
 }
 
 #[derive(QueryableByName)]

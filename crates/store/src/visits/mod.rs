@@ -7,7 +7,7 @@ use diesel::prelude::*;
 use diesel::sql_types::Bool;
 use diesel_async::RunQueryDsl;
 pub(crate) use folding::{Refolded, refold};
-pub use folding::{fold_in, record_ours};
+pub use folding::{fold_in, record_ours, with_events};
 pub(crate) use rows::{are_as_folded, replace};
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;

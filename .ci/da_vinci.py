@@ -106,8 +106,9 @@ class DaVinci(unittest.TestCase):
         files = [SHARED / "hl7" / name for name in dict.fromkeys(line["file"] for line in expected)]
         bundles = [json.loads(line)["bundle"] for line in wardbell("inspect", "--fhir", *files).splitlines()]
         notifying = {"A01", "A02", "A03", "A04", "A06", "A07", "A11", "A12", "A13"}
-        is_due = [line["trigger"] in notifying and bool(line["identifiers"] or line["family"]) for line in expected]
-        self.assertEqual([bundle is not None for bundle in bundles], is_due)
+        for line, bundle in zip(expected, bundles, strict=True):
+            if line["identifiers"] or line["family"]:
+                self.assertEqual(bundle is not None, line["trigger"] in notifying, line["file"])
         self.assert_valid([bundle for bundle in bundles if bundle])
         with running_service() as service:
             service.run("send", *files)

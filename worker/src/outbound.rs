@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
-use reqwest::header::RETRY_AFTER;
+use reqwest::header::{RETRY_AFTER, TRANSFER_ENCODING};
 use reqwest::{Certificate, Client, Identity, Method, RequestBuilder, Response, redirect};
 use wardbell_domain::address_guard::{AddressGuard, Reach, Refusal};
 use wardbell_domain::clock::Moment;
@@ -78,8 +78,14 @@ impl Outbound {
 
 /// Up to `limit` bytes, and whether that was all.
 pub async fn body(mut response: Response, limit: usize) -> Result<(Vec<u8>, bool), Reply> {
+    // Some servers end a body by hanging up, without the farewell that TLS asks for.
+    let ends_by_closing =
+        response.content_length().is_none() && !response.headers().contains_key(TRANSFER_ENCODING);
+    let at_the_end = |error: reqwest::Error| {
+        if ends_by_closing && !error.is_timeout() { Ok(None) } else { Err(failed(error)) }
+    };
     let mut bytes = Vec::new();
-    while let Some(chunk) = response.chunk().await.map_err(failed)? {
+    while let Some(chunk) = response.chunk().await.or_else(at_the_end)? {
         bytes.extend_from_slice(&chunk);
         if bytes.len() > limit {
             bytes.truncate(limit);

@@ -14,6 +14,7 @@ use wardbell_domain::ids::{MessageId, OrganizationId};
 use wardbell_domain::peer::{Identity, Recipient};
 use wardbell_domain::visit::VisitKey;
 use wardbell_domain::visits::fold_keeping_events;
+use wardbell_domain::visits::merges::Merges;
 use wardbell_fhir::notification::Envelope;
 use wardbell_hl7::charset::Charset;
 use wardbell_hl7::events::{self, person, visit};
@@ -111,7 +112,7 @@ fn bundle(message: &Message, zones: Zones) -> Option<Value> {
     let (now, owner, id) = (chrono::Utc::now(), OrganizationId(Uuid::nil()), MessageId::generate());
     let event = events::read(message, zones, now).ok()?.into_iter().next()?;
     let trigger = Occasion::usual_for(event.trigger).map(|_| event.trigger)?;
-    let (visit, events) = fold_keeping_events(VisitKey::of(owner, &event), None, vec![(id, event)]).pop()?;
+    let folded = fold_keeping_events(VisitKey::of(owner, &event), None, vec![(id, event)]).pop()?;
     let from = &Identity { id: owner.0, base: format!("http://{USUAL_HTTP}/fhir") };
     let envelope = Envelope {
         id: id.0,
@@ -121,5 +122,8 @@ fn bundle(message: &Message, zones: Zones) -> Option<Value> {
         name: "",
         recipient: &Recipient::default(),
     };
-    serde_json::from_str(&envelope.originate(&Chart::of_visit(owner, visit, events), trigger)?.json).ok()
+    serde_json::from_str(
+        &envelope.originate(&Chart::of_visit(owner, folded, &Merges::default()).pop()?, trigger)?.json,
+    )
+    .ok()
 }

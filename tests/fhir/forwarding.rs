@@ -107,3 +107,24 @@ async fn two_wardbells_carry_an_admission_from_mllp_to_a_webhook_and_pointed_at_
         (1, json!(["A01"]))
     );
 }
+
+#[tokio::test]
+async fn what_only_refers_to_a_visit_of_ours_goes_on_and_grows_little() {
+    let (app, peer) = (App::start().await, Peer::start().await);
+    app.customer.follow(json!({})).await;
+    app.customer.notifies(&peer.url, json!({"omit": ["Condition"]})).await;
+    let mut sent = notification("admit", json!({"partOf": {"reference": "Encounter/earlier"}}));
+    sent["entry"][0]["resource"]["focus"]
+        .as_array_mut()
+        .unwrap()
+        .extend(vec![json!({"reference": "Encounter/earlier"}); 500]);
+    sent["entry"].as_array_mut().unwrap().extend([
+        json!({"fullUrl": format!("urn:{}", "x".repeat(20_000)), "resource": {"resourceType": "Encounter", "id": "earlier", "meta": {"source": format!("{}/fhir", app.url)}}}),
+        json!({"resource": {"resourceType": "Provenance", "target": [{"reference": "Condition/c1"}], "agent": [{"who": {"reference": "Organization/birch"}}]}}),
+        json!({"resource": {"resourceType": "Condition", "subject": {"reference": "Patient/other"}, "code": {"text": "Gout"}}}),
+    ]);
+    app.source(&app.customer, json!({})).await.notify(&sent).await.fhir(200);
+    let on = peer.requests(1).await.remove(0);
+    assert!(on.body.len() < 200_000 && all(&on.json(), "Provenance").len() == 1);
+    assert_eq!(app.customer.fhir("Condition").await["total"], 1);
+}

@@ -276,3 +276,20 @@ async fn a_transaction_is_judged_entry_by_entry_and_sent_singly_after_a_4xx() {
     assert_eq!(asked[1].json()["entry"][1]["request"], json!({"method": "POST", "url": "$process-message"}));
     assert_eq!((asked.len(), &asked[1].json()["entry"][1]["resource"]), (4, &asked[3].json()));
 }
+
+#[tokio::test]
+async fn two_people_under_one_visit_number_or_one_bare_mrn_are_never_mixed() {
+    let (app, peer) = (App::start().await, Peer::start().await);
+    app.customer.follow(json!({})).await;
+    app.customer.notifies(&peer.url, json!({})).await;
+    let stranger = || Adt::new("A01").about_a_stranger().and("DG1|1||B20^HIV disease^I10");
+    let (number, mrn) =
+        (stranger().with("PV1-19", "V1"), stranger().with("PID-3", "999").with("MSH-4", "BIRCH"));
+    app.report_all(&[number, mrn, Adt::new("A01").with("PID-3", "999")]).await;
+    let told = peer.requests(1).await.remove(0);
+    assert!(!told.body.contains("HIV") && !told.body.contains("OKONKWO"), "{}", told.body);
+    let patient = text(&first(&told.json(), "Patient")["id"]);
+    assert_eq!(app.customer.fhir(&format!("Patient/{patient}")).await["name"][0]["family"], "TERVANE");
+    assert_eq!(app.customer.fhir(&format!("Condition?patient={patient}")).await["total"], 0);
+    assert_eq!(app.customer.fhir("Patient?identifier=999").await["total"], 2);
+}

@@ -43,7 +43,10 @@ pub fn forward(envelope: &Envelope<'_>, bytes: &[u8], received: &Received) -> Op
                 *reference = json!({"reference": header_url});
             }
         });
-        kept.push((position, entry));
+        let was_about_what_went = entry["resource"].is_a("Provenance")
+            && entry["resource"]["target"] != original["resource"]["target"]
+            && entry["resource"]["target"].is_null();
+        kept.extend((!was_about_what_went).then_some((position, entry)));
     }
     let mut header = json!({"fullUrl": header_url, "resource": header});
     cut_out(&mut header, received, &is_omitted);
@@ -79,7 +82,7 @@ fn header(envelope: &Envelope<'_>, received: &Received, us: &Value) -> Option<Va
         header["meta"]["profile"].as_array_mut()?.remove(0);
     }
     header["meta"]["security"] = old["meta"]["security"].clone();
-    for name in ["extension", "enterer", "author", "responsible", "reason", "focus"] {
+    for name in ["contained", "extension", "enterer", "author", "responsible", "reason", "focus"] {
         header[name] = absolute(&old[name], received);
     }
     header["sender"] = us.clone();
@@ -88,10 +91,13 @@ fn header(envelope: &Envelope<'_>, received: &Received, us: &Value) -> Option<Va
 
 /// A relative reference counts from the old header's URL, which the new one does not have.
 fn absolute(element: &Value, received: &Received) -> Value {
-    let mut element = element.clone();
+    // Many references to one long URL must not make a small bundle huge.
+    let (mut element, mut room) = (element.clone(), 64 * 1024);
     change_references(&mut element, &mut |reference| {
         let target = received.position_of(reference).and_then(|position| received.entries().get(position));
-        if let Some(url) = target.and_then(|entry| entry["fullUrl"].as_str()) {
+        if let Some(url) = target.and_then(|entry| entry["fullUrl"].as_str()).filter(|url| url.len() <= room)
+        {
+            room -= url.len();
             reference["reference"] = url.into();
         }
     });

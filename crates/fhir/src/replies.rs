@@ -66,6 +66,8 @@ impl Response {
             return entries.iter().map(each).collect();
         }
         match self.judge() {
+            // It answers for some other number of entries, so it does not say which were taken.
+            whole if whole.is_success() && !entries.is_empty() && body["type"] != "message" => None,
             Reply::Refused(Refusal { is_final: true, .. }) => None,
             whole => Some(vec![whole; count]),
         }

@@ -51,11 +51,11 @@ fn event(trigger: Trigger, class: &str, word: &str) -> Event {
 
 fn written(event: &Event) -> String {
     let owner = OrganizationId(Uuid::nil());
-    let (visit, events) =
+    let folded =
         fold_keeping_events(VisitKey::of(owner, event), None, vec![(MessageId(Uuid::nil()), event.clone())])
             .remove(0);
     envelope(&installation(1), &Recipient::default())
-        .originate(&Chart::of_visit(owner, visit, events), event.trigger)
+        .originate(&Chart::of_visit(owner, folded, &Default::default())[0], event.trigger)
         .unwrap()
         .json
 }

@@ -7,7 +7,7 @@ use diesel::sql_types::{self, Array, BigInt, Text};
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::care::Alert;
-use wardbell_domain::chart::{Chart, Holder, Notification, key};
+use wardbell_domain::chart::{Chart, Holder, Notification, key, mrn_keys_of};
 use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::{OrganizationId, PatientId};
 use wardbell_domain::visit::{VisitKey, short_code};
@@ -45,7 +45,9 @@ const NAMED: &str = "
     (SELECT k.holder FROM unnest($2) AS wanted, LATERAL (
         SELECT holder FROM chart_keys WHERE organization_id = $1 AND key = wanted ORDER BY holder DESC LIMIT $5) AS k)
     UNION (SELECT stream FROM visits
-        WHERE organization_id = $1 AND (id = ANY ($3) OR mrn_key = ANY ($3) OR mrn = ANY ($4) OR number = ANY ($4)) LIMIT $5)
+        WHERE organization_id = $1 AND (id = ANY ($3) OR mrn = ANY ($4) OR number = ANY ($4)) LIMIT $5)
+    UNION (SELECT v.stream FROM unnest($6, $7) AS wanted (first, last), LATERAL (
+        SELECT stream FROM visits WHERE mrn_key BETWEEN first AND last AND organization_id = $1 LIMIT $5) AS v)
     UNION SELECT id FROM patients WHERE organization_id = $1 AND id = ANY ($3)";
 
 const ALL: &str = "
@@ -72,16 +74,18 @@ pub async fn find(
                 .await?
         }
         Wanted::Each(texts) | Wanted::Few(texts) => {
+            let ids = Vec::from_iter(texts.iter().filter_map(|text| Uuid::try_parse(text).ok()));
+            let (firsts, lasts): (Vec<_>, Vec<_>) = ids.iter().copied().map(mrn_keys_of).unzip();
             statement(NAMED)
                 .bind::<sql_types::Uuid, _>(organization.0)
                 .bind::<Array<sql_types::Uuid>, _>(Vec::from_iter(texts.iter().map(|text| key(text))))
-                .bind::<Array<sql_types::Uuid>, _>(Vec::from_iter(
-                    texts.iter().filter_map(|text| Uuid::try_parse(text).ok()),
-                ))
+                .bind::<Array<sql_types::Uuid>, _>(ids)
                 .bind::<Array<Text>, _>(Vec::from_iter(
                     texts.iter().map(|text| short_code(&text.replace('\0', ""))),
                 ))
                 .bind::<BigInt, _>(most)
+                .bind::<Array<sql_types::Uuid>, _>(firsts)
+                .bind::<Array<sql_types::Uuid>, _>(lasts)
                 .load(connection)
                 .await?
         }
@@ -132,8 +136,8 @@ async fn of_streams(
     owner: OrganizationId,
     streams: BTreeSet<VisitKey>,
 ) -> Result<Vec<Chart>> {
-    let folded = visits::with_events(connection, owner, streams).await?;
-    Ok(folded.into_iter().map(|(visit, events)| Chart::of_visit(owner, visit, events)).collect())
+    let (folded, merges) = visits::with_events(connection, owner, streams).await?;
+    Ok(folded.into_iter().flat_map(|folded| Chart::of_visit(owner, folded, &merges)).collect())
 }
 
 pub async fn notification(

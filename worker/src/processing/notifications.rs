@@ -22,7 +22,7 @@ pub async fn settle_transfer(
         return Ok(());
     }
     let stream = VisitKey::of(owner, event);
-    let stored = visits::with_events(connection, owner, BTreeSet::from([stream])).await?;
+    let (stored, _) = visits::with_events(connection, owner, BTreeSet::from([stream])).await?;
     let stored =
         stored.iter().flat_map(|(_, events)| events).filter(|(id, _)| *id != message).map(|(_, other)| other);
     let in_this_batch = earlier

@@ -3,6 +3,8 @@
 
 mod course;
 
+use std::collections::HashMap;
+
 pub use course::{Class, Course, Status};
 use uuid::Uuid;
 
@@ -10,10 +12,11 @@ use crate::care::{Alert, Stay, Timeline};
 use crate::event::Event;
 use crate::ids::{MessageId, OrganizationId, PatientId, VisitId};
 use crate::matching::links::Mrn;
-use crate::person::Identifier;
+use crate::person::{Identifier, Person};
 use crate::secret::digest_of_parts;
-use crate::visit::VisitKey;
-use crate::visits::Visit;
+use crate::visit::{VisitKey, short_code};
+use crate::visits::Folded;
+use crate::visits::merges::Merges;
 
 /// Where a chart is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -47,14 +50,51 @@ pub struct Chart {
 }
 
 impl Chart {
-    pub fn of_visit(owner: OrganizationId, visit: Visit, events: Vec<(MessageId, Event)>) -> Self {
-        Self {
-            id: visit.id,
-            holder: Holder::Stream(visit.stream),
-            followed_as: None,
-            sender: owner,
-            mrn: visit.mrn,
-            events,
+    /// One chart, unless the hospital has given one visit number to several people. Then each has their own, and
+    /// the first keeps the visit's id.
+    pub fn of_visit(owner: OrganizationId, (visit, events): Folded, merges: &Merges) -> Vec<Self> {
+        let (mut charts, mut by_mrn, mut last) = (Vec::<Self>::new(), HashMap::new(), 0_usize);
+        for (message, event) in events {
+            let mrn = Mrn::of(owner, &event).map(|mrn| merges.group(&mrn).first().cloned().unwrap_or(mrn));
+            let known = mrn.as_ref().and_then(|mrn| by_mrn.get(&mrn.key).copied());
+            let goes_on = |chart: &Self| chart.may_be_about(&event.person, mrn.is_some());
+            last = known
+                .or(charts.get(last).filter(|chart| goes_on(chart)).map(|_| last))
+                .unwrap_or(charts.len());
+            if last == charts.len() {
+                let id =
+                    if last == 0 { visit.id } else { VisitId(key(&format!("{} from {message}", visit.id))) };
+                let holder = Holder::Stream(visit.stream);
+                charts.push(Self {
+                    id,
+                    holder,
+                    followed_as: None,
+                    sender: owner,
+                    mrn: None,
+                    events: Vec::new(),
+                });
+            }
+            by_mrn.extend(mrn.as_ref().map(|mrn| (mrn.key, last)));
+            if let Some(chart) = charts.get_mut(last) {
+                chart.mrn = mrn.map(|mrn| mrn.identifier()).or(chart.mrn.take());
+                chart.events.push((message, event));
+            }
+        }
+        charts
+    }
+
+    /// For somebody whose MRN, if they have one, is new to the visit. Under another MRN only the same name and birth
+    /// date will do, and otherwise whatever does not contradict them.
+    fn may_be_about(&self, person: &Person, has_an_mrn: bool) -> bool {
+        let described = |person: &Person| {
+            person.name().map(|name| {
+                (name.family.to_uppercase(), name.given.to_uppercase(), person.birth_date.value().copied())
+            })
+        };
+        match self.events.iter().rev().find_map(|(_, event)| described(&event.person)).zip(described(person))
+        {
+            Some((known, new)) => known == new,
+            None => !has_an_mrn || self.mrn.is_none(),
         }
     }
 
@@ -101,13 +141,24 @@ impl Chart {
 
     /// The same for every visit of the person in the sender's records.
     pub fn person_id(&self) -> Uuid {
-        person_id(self.sender, self.mrn.as_ref(), self.id)
+        let facility = self.events.first().map_or("", |(_, event)| &event.facility.code);
+        person_id(self.sender, facility, self.mrn.as_ref(), self.id)
     }
 }
 
-/// Without an MRN, nothing says that two visits are one person's.
-pub fn person_id(sender: OrganizationId, mrn: Option<&Identifier>, visit: VisitId) -> Uuid {
-    mrn.map_or_else(|| key(&format!("person of {visit}")), |mrn| Mrn::new(sender, mrn).key)
+/// Without an MRN, nothing says that two visits are one person's. One with no authority is its facility's own.
+pub fn person_id(sender: OrganizationId, facility: &str, mrn: Option<&Identifier>, visit: VisitId) -> Uuid {
+    let Some(mrn) = mrn.map(|mrn| Mrn::new(sender, mrn)) else { return key(&format!("person of {visit}")) };
+    let of_the_facility =
+        if mrn.issuer.is_empty() { key(&short_code(facility)).as_u128() & FACILITY_BITS } else { 0 };
+    Uuid::from_u128(mrn.key.as_u128() ^ of_the_facility)
+}
+
+const FACILITY_BITS: u128 = 0xFFFF_FFFF_FFFF;
+
+/// The range that the key of a person's MRN lies in.
+pub fn mrn_keys_of(person: Uuid) -> (Uuid, Uuid) {
+    (Uuid::from_u128(person.as_u128() & !FACILITY_BITS), Uuid::from_u128(person.as_u128() | FACILITY_BITS))
 }
 
 /// What an id or an identifier's value is looked up by.
@@ -118,9 +169,10 @@ pub fn key(text: &str) -> Uuid {
 /// The keys that lead from what a subscriber may ask for to the patient that this alert is about.
 pub fn keys_of(alert: &Alert) -> Vec<Uuid> {
     const MOST_IDENTIFIERS: usize = 20;
-    let Event { person, visit, particulars, .. } = &alert.event;
+    let Event { person, visit, particulars, facility, .. } = &alert.event;
     let visit_id = alert.assessment.visit.filter(|_| !visit.is_numbered()).unwrap_or(alert.stream.visit(0));
-    let ours = [visit_id.0, person_id(alert.sender, person.mrn(), visit_id)].map(|id| id.to_string());
+    let ours = [visit_id.0, person_id(alert.sender, &facility.code, person.mrn(), visit_id)]
+        .map(|id| id.to_string());
     let theirs = particulars.senders_ids.iter().flat_map(|ids| [&ids.patient, &ids.encounter]);
     let identifiers = person.identifiers.iter().filter(|id| !person.is_ssn(id)).take(MOST_IDENTIFIERS);
     let texts =

@@ -37,7 +37,7 @@ impl Received {
         };
         let occurred_at = at.or_else(|| self.bundle["timestamp"].moment(zone)).unwrap_or(arrived_at);
         let (particulars, is_a_discharge) = (self.particulars(subject, zone), trigger == Trigger::Discharge);
-        let diagnoses = News::of_list(self.diagnoses(encounter, zone));
+        let diagnoses = News::of_list(self.diagnoses(subject, zone));
         let (admitting_diagnoses, discharge_diagnoses) =
             if is_a_discharge { (News::Silent, diagnoses) } else { (diagnoses, News::Silent) };
         let left = Some(&encounter["hospitalization"]).filter(|_| is_a_discharge);
@@ -96,6 +96,7 @@ impl Received {
             .items()
             .iter()
             .rev()
+            .take(MOST_ITEMS)
             .filter_map(|one| self.resolve_from(encounter, &one["location"]));
         let of_the_visit = [&encounter["serviceProvider"]]
             .into_iter()
@@ -120,10 +121,15 @@ impl Received {
         }
     }
 
-    fn diagnoses(&self, encounter: &Value, zone: Tz) -> Vec<Diagnosis> {
+    /// A link that is left out is taken to mean the bundle's own.
+    fn leads_to(&self, reference: &Value, target: &Value) -> bool {
+        !reference["reference"].is_string()
+            || self.resolve(reference).is_some_and(|one| std::ptr::eq(one, target))
+    }
+
+    fn diagnoses(&self, Subject { encounter, patient, .. }: Subject<'_>, zone: Tz) -> Vec<Diagnosis> {
         let is_of_the_visit = |condition: &&Value| {
-            let named = &condition["encounter"];
-            named.is_null() || self.resolve(named).is_some_and(|one| std::ptr::eq(one, encounter))
+            self.leads_to(&condition["encounter"], encounter) && self.leads_to(&condition["subject"], patient)
         };
         let diagnosis = |condition: &Value| {
             let (code, system) = codes::read_clinical(&condition["code"]).unwrap_or_default();
@@ -162,6 +168,7 @@ impl Received {
             clinicians: self.clinicians(encounter),
             insurance: self
                 .resources("Coverage")
+                .filter(|one| self.leads_to(&one["beneficiary"], patient))
                 .min_by_key(|one| one["order"].as_u64().unwrap_or(1))
                 .map(|one| self.insurance(one))
                 .into(),

@@ -217,10 +217,14 @@ impl Received {
     pub fn has_been_through(&self, us: &Identity) -> bool {
         let ours = urn(us.id);
         let names_us = |party: &Value| party["identifier"].items().iter().any(|id| id["value"] == ours);
+        let we = Vec::from_iter(self.entries().iter().map(|entry| names_us(&entry["resource"])));
         let is_us = |who: &Value| {
-            who["reference"] == ours || names_us(who) || self.resolve(who).is_some_and(names_us)
+            who["reference"] == ours
+                || names_us(who)
+                || self.position_of(who).is_some_and(|at| we.get(at) == Some(&true))
         };
-        self.resources("Encounter").any(|encounter| is_from(encounter, us))
+        // A new visit may well refer to an earlier one of ours.
+        self.subject().is_some_and(|subject| is_from(subject.encounter, us))
             || self
                 .resources("Provenance")
                 .flat_map(|one| one["agent"].items())

@@ -52,14 +52,16 @@ impl Writer<'_> {
     }
 
     fn numbers(&self) -> Vec<Value> {
-        let Course { visit, particulars, facility, .. } = self.course;
+        let Course { visit, particulars, .. } = self.course;
         let numbers = [
             ("VN", &visit.number, &particulars.visit_authority),
             ("AN", &visit.account, &particulars.account_authority),
         ];
         let number = |(kind, value, authority): (&str, &Option<String>, &Option<String>)| {
-            let authority = authority.clone().or(Some(facility.code.clone()));
-            self.identifier(kind, &Identifier { value: value.clone()?, authority, kind: Some(kind.into()) })
+            self.identifier(
+                kind,
+                &Identifier { value: value.clone()?, authority: authority.clone(), kind: Some(kind.into()) },
+            )
         };
         numbers.into_iter().filter_map(number).collect()
     }

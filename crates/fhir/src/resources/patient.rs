@@ -53,7 +53,8 @@ impl Writer<'_> {
     }
 
     pub(super) fn identifier(&self, kind: &str, id: &Identifier) -> Option<Value> {
-        let (system, value) = (self.system(kind, id.authority.as_deref()), tidy(id.value.as_str().into()));
+        let issuer = id.authority.as_ref().unwrap_or(&self.course.facility.code);
+        let (system, value) = (self.system(kind, Some(issuer)), tidy(id.value.as_str().into()));
         let is_shown =
             value.is_string() && !self.course.person.is_ssn(id) && system != format!("urn:oid:{SSN_OID}");
         let assigner = id.authority.as_ref().filter(|name| !system.ends_with(*name));

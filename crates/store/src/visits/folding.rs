@@ -107,7 +107,7 @@ pub async fn refold(
     mut streams: BTreeSet<VisitKey>,
 ) -> Result<Refolded> {
     let visits =
-        gather(connection, organization, &mut streams).await?.into_iter().map(|(visit, _)| visit).collect();
+        gather(connection, organization, &mut streams).await?.0.into_iter().map(|(visit, _)| visit).collect();
     Ok(Refolded { streams: Vec::from_iter(streams), visits })
 }
 
@@ -115,7 +115,7 @@ pub async fn with_events(
     connection: &mut Connection,
     organization: OrganizationId,
     mut streams: BTreeSet<VisitKey>,
-) -> Result<Vec<Folded>> {
+) -> Result<(Vec<Folded>, Merges)> {
     gather(connection, organization, &mut streams).await
 }
 
@@ -124,9 +124,9 @@ async fn gather(
     connection: &mut Connection,
     organization: OrganizationId,
     wanted: &mut BTreeSet<VisitKey>,
-) -> Result<Vec<Folded>> {
+) -> Result<(Vec<Folded>, Merges)> {
     if wanted.is_empty() {
-        return Ok(Vec::new());
+        return Ok(Default::default());
     }
     let mut streams = events_of(connection, organization, wanted).await?;
     let mrns = streams.values().flatten().filter_map(|(_, event)| Mrn::of(organization, event)).collect();
@@ -151,7 +151,7 @@ async fn gather(
         .flat_map(|(stream, events)| folds::fold_keeping_events(stream, None, events))
         .collect();
     visits.iter_mut().for_each(|(visit, _)| merges.relabel(organization, visit));
-    Ok(visits)
+    Ok((visits, merges))
 }
 
 #[derive(QueryableByName)]

@@ -13,6 +13,7 @@ mod fhir;
 mod health;
 mod http;
 mod intake;
+mod link;
 mod messages;
 mod operator;
 mod patients;
@@ -59,6 +60,14 @@ pub struct Limits {
     pub live_sockets: usize,
 }
 
+/// What the workers can do, so that nothing is set up that they could not carry out.
+#[derive(Clone, Copy, Debug)]
+pub struct Abilities {
+    /// The operator has set an SMTP server.
+    pub mail: bool,
+    pub kafka_tls: bool,
+}
+
 /// What the listeners share.
 pub struct Api {
     database: Database,
@@ -68,8 +77,7 @@ pub struct Api {
     /// Where people reach us, if the operator has said.
     public_url: Option<Url>,
     identity: Identity,
-    /// The operator has set an SMTP server.
-    can_mail: bool,
+    abilities: Abilities,
     passwords: Passwords,
     live: Hub,
     tokens: Tokens,
@@ -84,7 +92,7 @@ impl Api {
         guard: AddressGuard,
         limits: Limits,
         public_url: Option<Url>,
-        can_mail: bool,
+        abilities: Abilities,
     ) -> wardbell_store::Result<Arc<Self>> {
         let mut connection = database.connection().await?;
         let (installation, identity) =
@@ -98,7 +106,7 @@ impl Api {
             live: Hub::new(limits.live_sockets),
             public_url,
             identity,
-            can_mail,
+            abilities,
             database,
             clock,
             guard,

@@ -21,6 +21,7 @@ CREATE TABLE organizations (
     max_patients bigint,
     rate_limit bigint,
     disabled boolean NOT NULL,
+    kafka jsonb,
     sandbox_signature_key text NOT NULL
 );
 
@@ -190,14 +191,24 @@ CREATE TABLE events (
     organization_id uuid NOT NULL,
     source_id uuid NOT NULL,
     visit_key uuid NOT NULL,
-    -- False for samples, for training in production, and for what is about a person and no visit.
+    -- False for samples, for training in production, for what is about a person and no visit, and once it is deleted.
     in_a_visit boolean NOT NULL,
+    -- The stay of its stream that it falls in, or fell in.
+    visit_id uuid,
+    occurred_at timestamptz NOT NULL,
+    received_at timestamptz NOT NULL,
+    deleted_at timestamptz,
+    -- A client or a user.
+    deleted_by uuid,
+    -- If its whole visit was deleted, that visit's position in the stream, which no other may take.
+    removed_position integer,
     -- For a merge, the keys of its two MRNs.
     merged_mrns uuid[],
     body jsonb NOT NULL,
     PRIMARY KEY (message_id, ordinal)
 );
 CREATE INDEX events_by_visit ON events (organization_id, visit_key);
+CREATE INDEX events_deleted ON events (visit_id) WHERE deleted_at IS NOT NULL;
 CREATE INDEX events_by_merged_mrn ON events USING gin (merged_mrns) WITH (fastupdate = off) WHERE merged_mrns IS NOT NULL;
 
 CREATE TABLE matches (

@@ -105,11 +105,19 @@ CREATE TABLE visits (
     inpatient_discharge timestamptz,
     -- For a pre-admission: up to when it is in the forecast.
     expected_until timestamptz,
+    -- For a visit from lists, the EHR's id of the patient.
+    listed_as text,
+    first_event_at timestamptz NOT NULL,
     last_event_at timestamptz NOT NULL,
+    created_at timestamptz NOT NULL,
     changed_at timestamptz NOT NULL,
+    -- As Link's routes show and sort it.
+    encounter jsonb,
     body jsonb NOT NULL
 );
 CREATE INDEX visits_by_stream ON visits (stream, position);
+CREATE INDEX visits_by_facility ON visits (organization_id, facility, listed_as);
+CREATE INDEX visits_open_by_lists ON visits (organization_id, facility) WHERE listed_as IS NOT NULL AND state = 'admitted';
 CREATE INDEX visits_by_mrn_key ON visits (mrn_key) WHERE mrn_key IS NOT NULL;
 CREATE INDEX visits_by_mrn ON visits (mrn) WHERE mrn IS NOT NULL;
 CREATE INDEX visits_by_number ON visits (number) WHERE number IS NOT NULL;
@@ -128,6 +136,7 @@ CREATE TABLE visit_spans (
     -- A digest of the bed, if an inpatient came into it at `since`, or was discharged from it at `until`.
     bed_taken uuid,
     bed_freed uuid,
+    is_listed boolean NOT NULL,
     occupant jsonb NOT NULL,
     PRIMARY KEY (visit_id, since)
 );

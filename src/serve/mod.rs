@@ -17,7 +17,7 @@ pub use settings::{MessageLimit, RosterLimit, Settings, address};
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
-use wardbell_api::Api;
+use wardbell_api::{Abilities, Api};
 use wardbell_domain::clock::SharedClock;
 use wardbell_store::cluster::PrivateCluster;
 use wardbell_store::{Database, installation};
@@ -69,7 +69,7 @@ impl Service {
             Some(console) => Mailer::showing(console).map(|(mailer, shown)| (Some(mailer), Some(shown)))?,
             None => (settings.mail.mailer(settings.public_url.as_ref(), console)?, None),
         };
-        let can_mail = mailer.is_some();
+        let abilities = Abilities { mail: mailer.is_some(), kafka_tls: cfg!(feature = "kafka-tls") };
         let (database, cluster) = open_database(&settings).await?;
 
         if let Some(base) = fhir_base(settings.public_url.as_ref(), console) {
@@ -83,7 +83,12 @@ impl Service {
             let worker = Worker::new(
                 database.clone(),
                 clock.clone(),
-                WorkerSettings { delivery, chores, most_roster_bytes: limits.roster_bytes },
+                WorkerSettings {
+                    delivery,
+                    chores,
+                    most_roster_bytes: limits.roster_bytes,
+                    most_message_bytes: limits.message_bytes,
+                },
             );
             let working =
                 worker.context("cannot set up the client that delivers webhooks")?.run(stop.clone());
@@ -95,7 +100,7 @@ impl Service {
             settings.delivery.guard(),
             limits,
             settings.public_url,
-            can_mail,
+            abilities,
         )
         .await?;
         let mut addresses = None;

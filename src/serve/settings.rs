@@ -120,12 +120,15 @@ pub struct Chores {
     /// How often the census is checked against its events
     #[arg(long, env = "WARDBELL_CHECK_CENSUS_EVERY", value_name = "TIME", default_value = "24h", value_parser = period)]
     check_census_every: TimeDelta,
+    /// How long a census run may take to get its lists
+    #[arg(long, env = "WARDBELL_CENSUS_RUN_DEADLINE", value_name = "TIME", default_value = "2h", value_parser = period)]
+    census_run_deadline: TimeDelta,
 }
 
 impl Chores {
     pub fn settings(&self) -> ChoreSettings {
-        let Self { keep_messages, close_visits_after, check_census_every } = *self;
-        ChoreSettings { keep_messages, close_visits_after, check_census_every }
+        let Self { keep_messages, close_visits_after, check_census_every, census_run_deadline } = *self;
+        ChoreSettings { keep_messages, close_visits_after, check_census_every, census_run_deadline }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Watching units and feeds, and telling destinations when an alarm is raised or cleared.
+//! Watching units, feeds and held census runs, and telling destinations when an alarm is raised or cleared.
 
 use std::collections::HashSet;
 use std::time::Duration;
@@ -8,6 +8,7 @@ use tokio::sync::broadcast::error::TryRecvError;
 use wardbell_domain::alarm::{self, Reading};
 use wardbell_domain::clock::{Moment, SharedClock};
 use wardbell_domain::ids::OrganizationId;
+use wardbell_store::link::lists;
 use wardbell_store::{Connection, Database, Result, alarms, census, facilities, fan_out, feeds};
 
 use crate::shifts::pause_after;
@@ -87,6 +88,8 @@ async fn readings(connection: &mut Connection, owner: OrganizationId, now: Momen
     let feeds = feeds::list(connection, owner).await?;
     let mut readings: Vec<_> =
         feeds.iter().map(|feed| Reading::of_source(&feed.source, feed.silent_since(), now)).collect();
+    let holds = lists::holds(connection, owner).await?;
+    readings.extend(holds.iter().map(|hold| Reading::of_lists(owner, &hold.facility, hold.discharges)));
     for facility in facilities::list(connection, owner).await? {
         let census = census::current(connection, &facility).await?;
         readings.extend(census.units.iter().map(|unit| Reading::of_unit(&facility, unit)));

@@ -9,6 +9,7 @@ use wardbell_domain::census::Census;
 use wardbell_domain::clock::{Moment, SharedClock};
 use wardbell_domain::ids::MessageId;
 use wardbell_store::census::{self, checks, midnights, plans};
+use wardbell_store::link::runs;
 use wardbell_store::{
     Database, Result, assertions, beds, digests, exports, facilities, messages, rosters, sessions, visits,
 };
@@ -24,6 +25,7 @@ pub struct ChoreSettings {
     pub keep_messages: TimeDelta,
     pub close_visits_after: TimeDelta,
     pub check_census_every: TimeDelta,
+    pub census_run_deadline: TimeDelta,
 }
 
 pub struct Chores {
@@ -127,6 +129,7 @@ impl Chores {
         beds::delete_calls_before(&mut connection, now - TimeDelta::days(1)).await?;
         plans::delete_bookings_before(&mut connection, now - self.settings.keep_messages).await?;
         sessions::delete_expired(&mut connection, now).await?;
+        runs::delete_from_before(&mut connection, now - self.settings.keep_messages).await?;
         assertions::delete_expired(&mut connection, now).await?;
         exports::delete_from_before(&mut connection, now - self.settings.keep_messages).await?;
         while messages::delete_some_from_before(&mut connection, now - self.settings.keep_messages).await? > 0

@@ -46,7 +46,7 @@ impl Asker {
                     .for_each(|id| sources.start(id, "follow-up", self.clone().ask_some(id))),
                 Err(error) => pause_after("follow-up", &error).await,
             }
-            sources.wait_at_leisure(&mut wakeups).await;
+            sources.wait_up_to(Duration::from_secs(1), &mut wakeups).await;
         }
     }
 

@@ -1,10 +1,12 @@
-//! Everything in Wardbell that runs in the background: processing messages, delivering alerts, asking senders for more, loading
-//! rosters, watching for alarms, and the chores that go by the clock.
+//! Everything in Wardbell that runs in the background: processing messages, delivering alerts, asking senders for
+//! more, polling lists, reading Kafka, loading rosters, watching for alarms, and the chores that go by the clock.
 
 mod alarms;
 mod chores;
 mod delivery;
 mod follow_ups;
+mod kafka;
+mod lists;
 mod outbound;
 mod peers;
 mod processing;
@@ -24,6 +26,8 @@ pub use delivery::DeliverySettings;
 use delivery::Dispatcher;
 pub use delivery::email::{Mail, Mailer, Security, SmtpServer};
 use follow_ups::Asker;
+use kafka::Consumers;
+use lists::Runner;
 use outbound::Outbound;
 use peers::Peers;
 use processing::Processor;
@@ -33,6 +37,7 @@ pub struct WorkerSettings {
     pub delivery: DeliverySettings,
     pub chores: ChoreSettings,
     pub most_roster_bytes: u64,
+    pub most_message_bytes: usize,
 }
 
 pub struct Worker {
@@ -42,6 +47,8 @@ pub struct Worker {
     chores: Chores,
     watch: Watch,
     asker: Asker,
+    runner: Runner,
+    consumers: Consumers,
 }
 
 impl Worker {
@@ -54,6 +61,17 @@ impl Worker {
         let outbound = Outbound::new(settings.delivery.guard.clone(), settings.delivery.timeout)?;
         let peers = Arc::new(Peers::new(outbound, database.clone(), clock.clone()));
         Ok(Self {
+            runner: Runner::new(
+                database.clone(),
+                clock.clone(),
+                peers.clone(),
+                settings.chores.census_run_deadline,
+            ),
+            consumers: Consumers {
+                database: database.clone(),
+                clock: clock.clone(),
+                most_message_bytes: settings.most_message_bytes,
+            },
             asker: Asker { database: database.clone(), clock: clock.clone(), peers: peers.clone() },
             processor: Processor { database: database.clone(), clock: clock.clone() },
             dispatcher: Dispatcher::new(database.clone(), clock.clone(), peers, settings.delivery),
@@ -75,6 +93,8 @@ impl Worker {
             self.dispatcher.run(&stop),
             self.importer.run(&stop),
             self.chores.run(&stop),
+            self.consumers.run(&stop),
+            stop.run_until_cancelled(self.runner.run()),
             stop.run_until_cancelled(self.asker.run()),
             stop.run_until_cancelled(self.watch.run())
         );

@@ -55,12 +55,7 @@ impl<Key: Copy + Eq + Hash> Shifts<Key> {
         self.wait_up_to(POLL, wakeups).await
     }
 
-    /// For work that nobody waits on by the second.
-    pub async fn wait_at_leisure(&mut self, wakeups: &mut watch::Receiver<()>) {
-        self.wait_up_to(POLL * 5, wakeups).await;
-    }
-
-    async fn wait_up_to(&mut self, poll: Duration, wakeups: &mut watch::Receiver<()>) -> Vec<Key> {
+    pub async fn wait_up_to(&mut self, poll: Duration, wakeups: &mut watch::Receiver<()>) -> Vec<Key> {
         let mut ended = Vec::new();
         tokio::select! {
             Some(task) = self.tasks.join_next_with_id() => ended.push(task),

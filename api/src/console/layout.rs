@@ -27,6 +27,7 @@ const MENU: [(&str, &[Link]); 4] = [
             ("Alarms", "/alarms", Permission::Counts),
             ("Discrepancies", "/discrepancies", Permission::Beds),
             ("Room roster", "/room-roster", Permission::Beds),
+            ("Schedules", "/schedules", Permission::Beds),
             ("Facilities", "/facilities", Permission::Counts),
         ],
     ),

@@ -5,6 +5,7 @@ use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
 use wardbell_domain::destination::{self, Destination, DestinationKind, NotificationType, PAGERDUTY_URL};
 use wardbell_domain::filters::Filters;
+use wardbell_domain::kafka::topic_name;
 use wardbell_domain::letter::{self, USUAL_DIGEST_HOUR};
 use wardbell_domain::patient::fields;
 
@@ -16,7 +17,7 @@ use crate::wire::{ApiResult, Faults, Optional, Required};
 
 #[derive(Object)]
 pub struct DestinationIn {
-    /// `webhook`, `email`, `fhir` or `pagerduty`. It cannot be changed.
+    /// `webhook`, `email`, `fhir`, `kafka` or `pagerduty`. It cannot be changed.
     kind: Required,
     #[oai(flatten)]
     rest: DestinationChange,
@@ -27,6 +28,8 @@ pub struct DestinationChange {
     name: Optional,
     /// Required for a webhook, and for FHIR, where it is the server's base. For PagerDuty, its Events API v2 in the US unless given.
     url: Optional,
+    /// Required for Kafka. Records are keyed by `particle_patient_id`.
+    topic: Optional,
     /// Required for email.
     address: Optional,
     /// For email: one digest a day in place of a mail for each alert.
@@ -42,9 +45,9 @@ pub struct DestinationChange {
     alerts: Optional<bool>,
     /// Whether it gets alarms about full units and silent feeds. At first only PagerDuty does.
     alarms: Optional<bool>,
-    /// For a webhook: `hl7v2` (the default) or `transitionalerts`.
+    /// For a webhook or Kafka: `hl7v2` (the default) or `transitionalerts`.
     notification_type: Optional,
-    /// For a webhook: `v1` (the default) or `v2`.
+    /// For a webhook or Kafka: `v1` (the default) or `v2`.
     event_version: Optional,
     /// Required for PagerDuty: the integration key. It is never shown again.
     routing_key: Optional,
@@ -61,7 +64,12 @@ impl DestinationIn {
         new.kind = kind.unwrap_or(new.kind);
         let needed = match kind {
             Some(DestinationKind::Webhook | DestinationKind::Fhir) => Some(("url", &self.rest.url)),
-            Some(DestinationKind::Email) if !caller.api.can_mail => {
+            Some(DestinationKind::Kafka) if caller.organization.kafka.is_none() => {
+                faults.add("kind", "cannot be kafka: the operator has given this organization no cluster");
+                None
+            }
+            Some(DestinationKind::Kafka) => Some(("topic", &self.rest.topic)),
+            Some(DestinationKind::Email) if !caller.api.abilities.mail => {
                 faults.add(
                     "kind",
                     "cannot be email: no SMTP server is set. The operator sets one with --smtp-url",
@@ -89,6 +97,7 @@ impl DestinationChange {
         faults.set("name", &self.name, fields::label, &mut destination.display_name);
         match destination.kind {
             DestinationKind::Email => self.apply_to_email(destination, faults),
+            DestinationKind::Kafka => faults.set("topic", &self.topic, topic_name, &mut destination.url),
             DestinationKind::Fhir => {
                 faults.set("url", &self.url, |url| rules.base(url), &mut destination.url);
                 self.fhir.apply(destination.options.fhir.get_or_insert_default(), rules, faults);
@@ -144,6 +153,7 @@ pub struct DestinationOut {
     kind: String,
     name: String,
     url: Option<String>,
+    topic: Option<String>,
     address: Option<String>,
     digest: Option<bool>,
     digest_hour: Option<u8>,
@@ -168,13 +178,15 @@ pub struct DestinationOut {
 
 impl From<Destination> for DestinationOut {
     fn from(destination: Destination) -> Self {
-        let [is_a_webhook, is_email] =
-            [DestinationKind::Webhook, DestinationKind::Email].map(|kind| destination.kind == kind);
+        let [is_a_webhook, is_email, is_kafka] =
+            [DestinationKind::Webhook, DestinationKind::Email, DestinationKind::Kafka]
+                .map(|kind| destination.kind == kind);
         Self {
             id: destination.id.0,
             kind: destination.kind.to_string(),
             name: destination.display_name,
-            url: (!is_email).then(|| destination.url.clone()),
+            url: (!is_email && !is_kafka).then(|| destination.url.clone()),
+            topic: is_kafka.then(|| destination.url.clone()),
             address: is_email.then_some(destination.url),
             digest: is_email.then_some(destination.options.digest_hour.is_some()),
             digest_hour: destination.options.digest_hour,
@@ -184,8 +196,8 @@ impl From<Destination> for DestinationOut {
             disabled_reason: destination.disabled.map(|reason| reason.to_string()),
             alerts: destination.options.alerts,
             alarms: destination.options.alarms,
-            notification_type: is_a_webhook.then(|| destination.notification_type.to_string()),
-            event_version: is_a_webhook.then(|| destination.event_version.to_string()),
+            notification_type: (is_a_webhook || is_kafka).then(|| destination.notification_type.to_string()),
+            event_version: (is_a_webhook || is_kafka).then(|| destination.event_version.to_string()),
             fhir: destination.options.fhir.map(|recipient| (*recipient).into()).unwrap_or_default(),
             created_at: wire_time(destination.created_at),
             updated_at: wire_time(destination.updated_at),

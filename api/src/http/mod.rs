@@ -23,8 +23,8 @@ use crate::audit::AuditLog;
 use crate::health::Health;
 use crate::wire::ApiError;
 use crate::{
-    Api, alarms, callbacks, care, census, consent, console, destinations, fhir, intake, messages, operator,
-    patients, reviews, rosters, sandbox, users,
+    Api, alarms, callbacks, care, census, consent, console, destinations, fhir, intake, link, messages,
+    operator, patients, reviews, rosters, sandbox, users,
 };
 use document::WithExamples;
 use versions::BothVersions;
@@ -52,6 +52,7 @@ impl Api {
             customers,
             hospitals,
             fhir::ROUTES,
+            (BothVersions(link::Configs), link::ROUTES),
             rosters::Rosters,
             reviews::Reviews,
             users::Users,

@@ -1,4 +1,5 @@
-//! The patient routes answer alike under `/api/v1` and `/api/v2`.
+//! Routes that answer alike under two paths: the patients under `/api/v1` and `/api/v2`, and Link's configuration with and
+//! without `/api`.
 
 use std::collections::HashMap;
 
@@ -13,14 +14,16 @@ const V2: &str = "/api/v2/patients";
 
 pub struct BothVersions<T>(pub T);
 
-fn under_v2(path: &str) -> Option<String> {
-    path.strip_prefix(V1).map(|rest| format!("{V2}{rest}"))
+fn twin_of(path: &str) -> Option<String> {
+    [(V1, V2), ("/census/config", "/api/census/config")]
+        .into_iter()
+        .find_map(|(one, other)| Some(format!("{other}{}", path.strip_prefix(one)?)))
 }
 
 impl<T: OpenApi + Clone> OpenApi for BothVersions<T> {
     fn meta() -> Vec<MetaApi> {
         let twins = T::meta().into_iter().flat_map(|api| api.paths).filter_map(|mut twin| {
-            twin.path = under_v2(&twin.path)?;
+            twin.path = twin_of(&twin.path)?;
             twin.operations.iter_mut().for_each(|operation| operation.operation_id = None);
             Some(twin)
         });
@@ -34,7 +37,7 @@ impl<T: OpenApi + Clone> OpenApi for BothVersions<T> {
     fn add_routes(self, routes: &mut HashMap<String, HashMap<Method, BoxEndpoint<'static>>>) {
         let mut twins = HashMap::new();
         self.0.clone().add_routes(&mut twins);
-        routes.extend(twins.into_iter().filter_map(|(path, methods)| Some((under_v2(&path)?, methods))));
+        routes.extend(twins.into_iter().filter_map(|(path, methods)| Some((twin_of(&path)?, methods))));
         self.0.add_routes(routes);
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
-use wardbell_store::messages::NewMessage;
+use wardbell_domain::message::NewMessage;
 use wardbell_store::{Database, inbox};
 
 use super::NotStored;

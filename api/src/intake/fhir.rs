@@ -2,12 +2,11 @@
 
 use serde_json::Value;
 use wardbell_domain::ids::MessageId;
+use wardbell_domain::message::NewMessage;
 use wardbell_domain::secret::digest_of_parts;
 use wardbell_domain::source::Source;
 use wardbell_fhir::outcome::Problem;
 use wardbell_fhir::received::Received;
-use wardbell_hl7::charset::Charset;
-use wardbell_store::messages::NewMessage;
 use wardbell_store::{header_ids, inbox};
 
 use super::NotStored;
@@ -64,17 +63,12 @@ fn file(api: &Api, source: &Source, bytes: &[u8]) -> Result<Filed, Problem> {
     let event = received.event(source.settings.time_zone.unwrap_or_default(), now);
     let message = NewMessage {
         id: MessageId(id),
-        organization: source.organization,
-        source: source.id,
-        received_at: now,
-        charset: Charset::UTF8.name(),
-        kind: wardbell_fhir::KIND.into(),
         trigger: Some(
             event.as_ref().map_or_else(|| received.event_code(), |event| event.trigger.to_string()),
         ),
         control_id,
         mrns: [received.mrn(), None],
-        body: bytes.to_vec(),
+        ..NewMessage::new(source, wardbell_fhir::KIND, bytes.to_vec(), now)
     };
     let answer = received.answer(source.settings.fhir_reply, id, api.identity(), now);
     Ok(Filed { message: (message, id.into_bytes()), content, answer })

@@ -2,10 +2,10 @@
 
 use wardbell_domain::ids::MessageId;
 use wardbell_domain::json_adt::{self, JsonAdt};
+use wardbell_domain::message::NewMessage;
 use wardbell_domain::secret::digest_of_parts;
 use wardbell_domain::source::Source;
-use wardbell_hl7::charset::{Charset, UTF8_BOM};
-use wardbell_store::messages::NewMessage;
+use wardbell_hl7::charset::UTF8_BOM;
 
 use crate::Api;
 use crate::wire::{ApiError, ApiResult, parse_json};
@@ -29,15 +29,9 @@ pub async fn take(
     let id = idempotency_key.map_or_else(MessageId::generate, keyed);
     let message = NewMessage {
         id,
-        organization: source.organization,
-        source: source.id,
-        received_at: api.clock.now(),
-        charset: Charset::UTF8.name(),
-        kind: json_adt::KIND.into(),
         trigger: adt.trigger(),
-        control_id: None,
         mrns: adt.mrns(),
-        body: body.to_vec(),
+        ..NewMessage::new(source, json_adt::KIND, body.to_vec(), api.clock.now())
     };
     api.intake.commits.commit(vec![(message, id.0.into_bytes())]).await?;
     Ok(id)

@@ -12,13 +12,8 @@ use std::sync::Arc;
 
 pub use http::HttpIntake;
 use thiserror::Error;
-use wardbell_domain::clock::Moment;
-use wardbell_domain::ids::MessageId;
-use wardbell_domain::source::Source;
-use wardbell_hl7::Message;
 use wardbell_hl7::charset::UTF8_BOM;
 use wardbell_store::Database;
-use wardbell_store::messages::NewMessage;
 
 use crate::Limits;
 use crate::wire::{ApiResult, Chunks};
@@ -66,20 +61,4 @@ pub enum NotStored {
     SourceDisabled,
     #[error("senders together are over the limit of {0} buffered bytes")]
     Overloaded(usize),
-}
-
-/// The message with what the log files it under.
-pub fn filed(source: &Source, message: &Message, body: Vec<u8>, now: Moment) -> NewMessage {
-    NewMessage {
-        id: MessageId::generate(),
-        organization: source.organization,
-        source: source.id,
-        received_at: now,
-        charset: message.charset().name(),
-        kind: message.kind().unwrap_or_default(),
-        trigger: message.trigger(),
-        control_id: message.control_id(),
-        mrns: wardbell_hl7::events::mrns(message),
-        body,
-    }
 }

@@ -6,12 +6,12 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::source::Source;
 use wardbell_hl7::ack::{self, Refusal};
 use wardbell_hl7::charset::{Charset, Hints};
-use wardbell_hl7::fingerprint;
 use wardbell_hl7::splitting::{Part, Splitter};
+use wardbell_hl7::{filed, fingerprint};
 
+use super::NotStored;
 use super::budget::Share;
 use super::commits::{self, Fingerprinted};
-use super::{NotStored, filed};
 use crate::Api;
 
 /// A long batch is committed as it streams in, this much at a time.

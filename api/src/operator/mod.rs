@@ -2,6 +2,7 @@
 //! follow anyone whom it can name.
 
 mod clients;
+mod kafka;
 mod organizations;
 mod sources;
 
@@ -14,7 +15,8 @@ use clients::Clients;
 use organizations::Organizations;
 use sources::Sources;
 
-pub const ROUTES: (Organizations, Clients, Sources) = (Organizations, Clients, Sources);
+pub const ROUTES: (Organizations, Clients, Sources, kafka::Clusters) =
+    (Organizations, Clients, Sources, kafka::Clusters);
 
 /// The organization that a body's `organization_id` names.
 async fn owner(connection: &mut Connection, id: OrganizationId) -> ApiResult<Organization> {

@@ -111,9 +111,9 @@ pub async fn alerted_text(caller: &Caller<may::Alerts>, id: &str) -> ApiResult<(
     caller
         .audit(&mut connection, Action::ReadMessage, &[Subject { patient: Some(patient.id), ..id.into() }])
         .await?;
-    let text = match Message::from_storage(&raw.body, &raw.charset) {
-        Ok(message) if !events::names_several_patients(&message) => message.standard_text(),
-        // It came as JSON or FHIR, or it names somebody whom the subscriber does not follow.
+    let text = match raw.and_then(|raw| Message::from_storage(&raw.body, &raw.charset).ok()) {
+        Some(message) if !events::names_several_patients(&message) => message.standard_text(),
+        // It came as JSON, FHIR or a list, or it names somebody whom the subscriber does not follow.
         _ => writing::message(&alert.event),
     };
     Ok((patient.id, text))

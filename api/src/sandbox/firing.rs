@@ -13,8 +13,8 @@ use wardbell_store::events::{self, Reported};
 use wardbell_store::{Connection, alerts, destinations, messages, outbox, patients, sources};
 
 use super::Developer;
-use crate::intake::filed;
 use crate::wire::{ApiError, ApiResult};
+use wardbell_hl7::filed;
 
 pub struct Sample {
     pub trigger: Trigger,
@@ -44,8 +44,8 @@ pub async fn fire(caller: &Developer, either_id: &str, sample: Sample) -> ApiRes
     let message =
         filed(&source, &Message::parse(&body, Charset::UTF8).map_err(ApiError::internal)?, body, now);
     messages::add_processed(&mut transaction, &message).await?;
-    let reported: Vec<_> = Reported::all(&source, message.id, now, vec![event]).collect();
-    events::record(&mut transaction, &reported, |_| false).await?;
+    let mut reported: Vec<_> = Reported::all(&source, message.id, now, vec![event]).collect();
+    events::record(&mut transaction, &mut reported, |_| false).await?;
 
     let destination = match sample.target {
         Target::Url(url) => destination(caller, &mut transaction, url, sample.event_type).await?,

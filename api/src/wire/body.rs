@@ -129,12 +129,17 @@ impl<'a, T: ParseFromJSON> ApiExtractor<'a> for JsonBody<T> {
         body: &mut RequestBody,
         _: ExtractParamOptions<()>,
     ) -> poem::Result<Self> {
-        let limits = Api::of(request)?.limits;
-        let bytes =
-            Chunks::open(request, body.take()?, limits.json_bytes as u64, limits.silence)?.whole().await?;
-        let object = T::parse_from_json(Some(parse_json(&bytes, &limits)?));
+        let object = T::parse_from_json(Some(json_of(request, body.take()?).await?));
         Ok(Self(object.map_err(|_| ApiError::invalid("body", "must be a JSON object"))?))
     }
+}
+
+pub async fn json_of(request: &Request, body: Body) -> ApiResult<Value> {
+    let limits = Api::of(request)?.limits;
+    parse_json(
+        &Chunks::open(request, body, limits.json_bytes as u64, limits.silence)?.whole().await?,
+        &limits,
+    )
 }
 
 pub fn parse_json(bytes: &[u8], limits: &Limits) -> ApiResult<Value> {

@@ -105,6 +105,10 @@ impl ApiError {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal error: the operator's log has the cause")
     }
 
+    pub fn with_status(self, status: StatusCode) -> Self {
+        Self { status, ..self }
+    }
+
     pub fn retry_after(&self) -> Option<Duration> {
         self.retry_after
     }

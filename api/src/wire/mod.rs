@@ -6,10 +6,10 @@ mod faults;
 mod field;
 mod paging;
 
-pub use body::{Chunks, JsonBody, MediaType, RawBody, declared_length, parse_json};
+pub use body::{Chunks, JsonBody, MediaType, RawBody, declared_length, json_of, parse_json};
 pub use error::{ApiError, ApiResult, with_advice};
 pub use faults::Faults;
-pub use field::{Optional, Required};
+pub use field::{Field, Optional, Required};
 pub use paging::{ListOut, continuation_token};
 use poem_openapi::payload::Json;
 use poem_openapi::types::ToJSON;
@@ -46,6 +46,9 @@ pub enum Tag {
     Facilities,
     /// Who is where, folded from the feed.
     Census,
+    /// The census from polled lists, and the routes of Link's Census service. Bad input has status 400.
+    #[oai(rename = "Link Census")]
+    Link,
     /// Cleaning, sensors and nurse calls.
     Beds,
     /// A strict list of who is in which room, for bedside monitoring.

@@ -20,6 +20,8 @@ crate::coded! {
     pub enum AlarmKind {
         Capacity = "capacity",
         Silence = "silence",
+        /// A facility's lists would discharge most of its patients at once.
+        HeldCensus = "held_census",
     }
 }
 
@@ -60,6 +62,25 @@ impl Reading {
                 "facility": facility.code, "unit": unit.code, "census": census, "capacity": unit.capacity,
                 "alarm_above_percent": unit.alarm_above_percent,
             }),
+        }
+    }
+
+    /// `held` is how many discharges wait.
+    pub fn of_lists(owner: OrganizationId, facility: &str, held: u32) -> Self {
+        let (condition, summary) = match held {
+            0 => (Condition::Fine, format!("The lists of {facility} are applied again")),
+            _ => (
+                Condition::Alarming,
+                format!("The lists of {facility} would discharge {held} patients at once, and are held"),
+            ),
+        };
+        let details = json!({"facility": facility, "held_discharges": held});
+        Self {
+            subject: subject(owner, [b"lists", facility.as_bytes(), b""]),
+            kind: AlarmKind::HeldCensus,
+            condition,
+            summary,
+            details,
         }
     }
 

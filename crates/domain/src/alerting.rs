@@ -45,7 +45,11 @@ impl Audience {
 
 /// `mode` is that of the source's organization, which is the mode of its whole audience.
 pub fn raises_alerts(event: &Event, mode: Mode) -> bool {
-    event.origin == Origin::Hospital && ALERTING_TRIGGERS.contains(&event.trigger) && is_real(event, mode)
+    // Lists that give only an id have nobody to match.
+    (event.listing.is_none() || event.person.is_somebody())
+        && event.origin == Origin::Hospital
+        && ALERTING_TRIGGERS.contains(&event.trigger)
+        && is_real(event, mode)
 }
 
 /// In production, what is marked as training has no effect at all.

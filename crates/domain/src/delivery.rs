@@ -18,6 +18,7 @@ use crate::patient::Patient;
 
 /// The most of a `Retry-After` that a FHIR destination is granted.
 const LONGEST_REST: Duration = Duration::from_hours(24);
+const REST_WHILE_AWAY: TimeDelta = TimeDelta::seconds(2);
 
 crate::coded! {
     pub enum DeliveryStatus {
@@ -91,10 +92,10 @@ pub struct Attempt {
     pub outcome: Option<serde_json::Value>,
 }
 
-/// A FHIR server's no, which it may say with any status.
+/// A FHIR server's no, which it may say with any status, or a broker's, which has none.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Refusal {
-    pub code: u16,
+    pub code: Option<u16>,
     /// Names no patient.
     pub reason: String,
     pub outcome: Option<serde_json::Value>,
@@ -109,17 +110,21 @@ pub enum Reply {
         code: u16,
         retry_after: Option<Duration>,
     },
+    /// By a broker.
+    Taken,
     Refused(Refusal),
     TimedOut,
     /// It was not taken, for this reason.
     Unreachable(String),
+    /// A broker is down. That uses up no retry and changes no order, however long it lasts.
+    Away(String),
     /// Consent has ended since the alert was made, so nothing was sent.
     Withheld,
 }
 
 impl Reply {
     pub fn is_success(&self) -> bool {
-        matches!(self, Self::Status { code: 200..=299, .. })
+        matches!(self, Self::Status { code: 200..=299, .. } | Self::Taken)
     }
 
     /// Asking again will not help.
@@ -132,20 +137,24 @@ impl Reply {
 
     pub fn error(&self) -> Option<String> {
         Some(match self {
-            Self::Status { code: 200..=299, .. } => return None,
+            Self::Status { code: 200..=299, .. } | Self::Taken => return None,
             Self::Status { code: 300..=399, .. } => "redirects are not followed".into(),
             Self::Status { code, .. } => format!("the callback answered {code}"),
             Self::TimedOut => "timeout: the server did not answer in time".into(),
             Self::Withheld => "withheld: this alert may no longer be disclosed".into(),
-            Self::Refused(Refusal { reason, .. }) | Self::Unreachable(reason) => reason.clone(),
+            Self::Refused(Refusal { reason, .. }) | Self::Unreachable(reason) | Self::Away(reason) => {
+                reason.clone()
+            }
         })
     }
 
     pub fn attempt(&self, time: Moment) -> Attempt {
         let (status_code, outcome) = match self {
             Self::Status { code, .. } => (Some(*code), None),
-            Self::Refused(refusal) => (Some(refusal.code), refusal.outcome.clone()),
-            Self::TimedOut | Self::Withheld | Self::Unreachable(_) => (None, None),
+            Self::Refused(refusal) => (refusal.code, refusal.outcome.clone()),
+            Self::Taken | Self::TimedOut | Self::Withheld | Self::Unreachable(_) | Self::Away(_) => {
+                (None, None)
+            }
         };
         Attempt { time, status_code, error: self.error(), outcome }
     }
@@ -172,6 +181,9 @@ pub struct RetryPolicy {
 impl RetryPolicy {
     /// `luck`, from -1 to 1, varies the wait by up to a fifth, so that retries do not arrive in a wave.
     pub fn advance(&self, before: Progress, reply: &Reply, now: Moment, luck: f64) -> Progress {
+        if matches!(reply, Reply::Away(_)) {
+            return before;
+        }
         let tries = before.tries.saturating_add(1);
         let settled = |status| Progress { status, tries, due_at: None };
         if reply.is_success() {
@@ -206,7 +218,7 @@ impl RetryPolicy {
     fn rest_asked_by(&self, reply: &Reply) -> Duration {
         match reply {
             Reply::Refused(Refusal { retry_after: Some(asked), .. }) => LONGEST_REST.min(*asked),
-            Reply::Refused(Refusal { code: 429, .. }) => self.overload_wait,
+            Reply::Refused(Refusal { code: Some(429), .. }) => self.overload_wait,
             _ => Duration::ZERO,
         }
     }
@@ -219,7 +231,12 @@ impl RetryPolicy {
             destination.failing_since = None;
             return;
         }
-        if matches!(reply, Reply::Refused(Refusal { code: 429, .. })) {
+        if matches!(reply, Reply::Away(_)) {
+            destination.failing_since.get_or_insert(now);
+            destination.resting_until = Some(now + REST_WHILE_AWAY);
+            return;
+        }
+        if matches!(reply, Reply::Refused(Refusal { code: Some(429), .. })) {
             let rest = TimeDelta::from_std(self.rest_asked_by(reply)).ok();
             destination.resting_until =
                 destination.resting_until.max(rest.and_then(|rest| now.checked_add_signed(rest)));

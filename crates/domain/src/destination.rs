@@ -17,6 +17,7 @@ crate::coded! {
         Email = "email",
         PagerDuty = "pagerduty",
         Fhir = "fhir",
+        Kafka = "kafka",
     }
 }
 
@@ -100,12 +101,12 @@ pub struct Destination {
     pub display_name: String,
     pub notification_type: NotificationType,
     pub event_version: EventVersion,
-    /// For email, the address.
+    /// For email, the address, and for Kafka, the topic.
     pub url: String,
     pub disabled: Option<DisabledReason>,
     /// The first failure since the last success.
     pub failing_since: Option<Moment>,
-    /// It has asked for a rest, with a 429.
+    /// It has asked for a rest with a 429, or is a broker that is away.
     pub resting_until: Option<Moment>,
     pub created_at: Moment,
     pub updated_at: Moment,
@@ -139,7 +140,11 @@ impl Destination {
     pub fn receives(&self) -> Option<EventType> {
         use NotificationType::*;
         match (self.notification_type, self.event_version) {
-            _ if !self.options.alerts || self.kind != DestinationKind::Webhook => None,
+            _ if !self.options.alerts
+                || !matches!(self.kind, DestinationKind::Webhook | DestinationKind::Kafka) =>
+            {
+                None
+            }
             (Hl7v2, EventVersion::V1) => Some(EventType::Hl7V1),
             (Hl7v2, EventVersion::V2) => Some(EventType::Hl7V2),
             (NetworkAlert | Patient | TransitionAlerts, _) => Some(EventType::TransitionAlert),

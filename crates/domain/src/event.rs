@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::clock::Moment;
+use crate::link::Listing;
 use crate::particulars::Particulars;
 use crate::person::{Identifier, Person};
 use crate::trigger::Trigger;
@@ -53,6 +54,8 @@ pub struct Event {
     pub visit: VisitReport,
     #[serde(default, skip_serializing_if = "Particulars::is_empty")]
     pub particulars: Particulars,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub listing: Option<Listing>,
 }
 
 impl Event {
@@ -73,6 +76,7 @@ impl Event {
             retired_identifiers: Vec::new(),
             visit: VisitReport::default(),
             particulars: Particulars::default(),
+            listing: None,
         }
     }
 

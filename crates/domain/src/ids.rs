@@ -58,6 +58,7 @@ ids! {
     OptOutId,
     ConsentId,
     ExportId,
+    RunId,
     /// The `id` of a CloudEvent, the same on every attempt.
     CloudEventId,
 }
@@ -73,6 +74,11 @@ impl From<i64> for AlertId {
 }
 
 impl MessageId {
+    /// For one of several things that are counted from this one, so that their ids sort as they do.
+    pub fn plus(self, count: i64) -> Self {
+        Self(Uuid::from_u128(self.0.as_u128().wrapping_add_signed(count.into())))
+    }
+
     /// For an event of ours, which has no message. The same cause gives the same id.
     pub fn standing_for(cause: Uuid, number: i64) -> Self {
         Self(Uuid::from_bytes(crate::secret::digest_of_parts([

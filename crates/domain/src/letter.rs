@@ -95,6 +95,8 @@ impl Letter {
         let (subject, page) = match (alarm.kind, alarm.cleared_at) {
             (AlarmKind::Capacity, None) => ("A unit is full", "/census"),
             (AlarmKind::Capacity, Some(_)) => ("A unit has room again", "/census"),
+            (AlarmKind::HeldCensus, None) => ("A census run is held", "/schedules"),
+            (AlarmKind::HeldCensus, Some(_)) => ("A census is no longer held", "/schedules"),
             (AlarmKind::Silence, None) => ("A feed has fallen silent", "/feeds"),
             (AlarmKind::Silence, Some(_)) => ("A silent feed is back", "/feeds"),
         };

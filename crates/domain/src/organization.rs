@@ -5,6 +5,7 @@ use chrono_tz::Tz;
 
 use crate::clock::{Moment, day_in};
 use crate::ids::OrganizationId;
+use crate::kafka::Kafka;
 
 crate::coded! {
     pub enum Mode {
@@ -34,6 +35,7 @@ pub struct Organization {
     /// Calls a second for each client, in place of the installation's limit.
     pub rate_limit: Option<u32>,
     pub disabled: bool,
+    pub kafka: Option<Box<Kafka>>,
 }
 
 impl Organization {
@@ -51,6 +53,7 @@ impl Organization {
             max_patients: None,
             rate_limit: None,
             disabled: false,
+            kafka: None,
         }
     }
 

@@ -20,6 +20,8 @@ crate::coded! {
         Starter = "starter",
         /// Holds the messages that an organization's sandbox triggers invent. Never listed.
         Samples = "samples",
+        /// Holds the snapshots of one facility's lists.
+        Lists = "lists",
     }
 }
 
@@ -34,6 +36,12 @@ pub struct Source {
 }
 
 impl Source {
+    /// It has the same id whenever it is made.
+    pub fn of_lists(organization: OrganizationId, facility: &str) -> Self {
+        let id = SourceId(crate::chart::key(&format!("lists of {organization} {facility}")));
+        Self { id, ..Self::new(organization, SourceKind::Lists, format!("Lists of {facility}")) }
+    }
+
     pub fn new(organization: OrganizationId, kind: SourceKind, name: String) -> Self {
         Self {
             id: SourceId::generate(),
@@ -67,6 +75,8 @@ pub struct SourceSettings {
     pub follow_up: Option<FollowUp>,
     /// The public keys that it signs with under SMART Backend Services.
     pub jwks: Option<serde_json::Value>,
+    /// A topic of HL7 v2 in its organization's Kafka cluster.
+    pub kafka_topic: Option<String>,
     pub room_roster: bool,
     pub reorder_window_seconds: u32,
     pub silence_alarm_minutes: Option<u32>,

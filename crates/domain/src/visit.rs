@@ -194,6 +194,9 @@ pub struct VisitKey(pub Uuid);
 impl VisitKey {
     /// `owner` is the organization of the source: facility codes mean nothing outside it.
     pub fn of(owner: OrganizationId, event: &Event) -> Self {
+        if let Some(listing) = &event.listing {
+            return listing.stream;
+        }
         let person = &event.person;
         let birth_date = person.birth_date.value().map(ToString::to_string).unwrap_or_default();
         let known_by: [&str; 4] =

@@ -1,7 +1,7 @@
 //! Code systems and profiles, and the tables between HL7 v2's codes and FHIR's.
 
 use serde_json::{Value, json};
-use wardbell_domain::chart::Class;
+use wardbell_domain::chart::{self, Class};
 use wardbell_domain::code::Code;
 use wardbell_domain::trigger::Trigger::{self, *};
 
@@ -86,11 +86,9 @@ pub fn identifier_type(said: &str) -> Value {
 
 pub fn encounter_type(admission_type: Option<&str>, patient_type: Option<&str>) -> Value {
     match (admission_type, patient_type) {
-        (Some("E"), _) => concept(SNOMED, "4525004"),
-        (Some("R"), _) => concept(SNOMED, "308335008"),
+        (Some("E" | "R"), _) | (None, None) => concept(SNOMED, chart::encounter_type(admission_type)),
         (Some(other), _) => coded_or_text("v2-0007", "A C E L N R U", other),
         (None, Some(words)) => json!({"text": words}),
-        (None, None) => concept(SNOMED, "261665006"),
     }
 }
 

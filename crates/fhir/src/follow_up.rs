@@ -1,9 +1,9 @@
 //! The queries that we put to a notification's sender, and the pages that come back.
 
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::utf8_percent_encode;
 use serde_json::Value;
 
-use crate::json::{Element, is_id};
+use crate::json::{ESCAPED_IN_AN_ID, Element, is_id};
 use crate::received::Received;
 
 /// The query with the notification's ids in it.
@@ -15,9 +15,7 @@ pub fn fill(query: &str, received: &Received) -> Result<String, String> {
         if filled.contains(placeholder) {
             let id = resource.and_then(|resource| resource["id"].text()).filter(|id| is_id(id));
             let id = id.ok_or_else(|| format!("the notification has no usable id for {placeholder}"))?;
-            const ESCAPED: &percent_encoding::AsciiSet =
-                &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
-            filled = filled.replace(placeholder, &utf8_percent_encode(&id, ESCAPED).to_string());
+            filled = filled.replace(placeholder, &utf8_percent_encode(&id, ESCAPED_IN_AN_ID).to_string());
         }
     }
     Ok(filled)

@@ -2,12 +2,14 @@
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, SecondsFormat};
 use chrono_tz::Tz;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 use serde_json::{Value, json};
 use uuid::Uuid;
 use wardbell_domain::clock::{Moment, from_wall_clock};
 use wardbell_domain::secret::digest_of_parts;
 
 const MOST_CHARACTERS: usize = 1000;
+pub(crate) const ESCAPED_IN_AN_ID: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
 
 /// An element of somebody else's resource.
 pub trait Element {

@@ -2,6 +2,7 @@
 
 pub mod batches;
 pub mod capability;
+pub mod census;
 mod codes;
 pub mod follow_up;
 mod forwarding;

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use serde_json::{Value, json};
 
-use crate::json::tidy;
+use crate::json::{Element, tidy};
 
 /// Its words never quote what was sent.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -76,4 +76,12 @@ impl Problem {
 pub fn outcome<'a>(issues: impl IntoIterator<Item = &'a Issue>) -> Value {
     let issue = |issue: &Issue| json!({"severity": issue.severity, "code": issue.code, "diagnostics": issue.to_string(), "expression": [issue.element]});
     tidy(json!({"resourceType": "OperationOutcome", "issue": Vec::from_iter(issues.into_iter().map(issue))}))
+}
+
+pub(crate) fn has_an_error(outcome: &Value) -> bool {
+    outcome.is_a("OperationOutcome")
+        && outcome["issue"]
+            .items()
+            .iter()
+            .any(|issue| issue["severity"] == "error" || issue["severity"] == "fatal")
 }

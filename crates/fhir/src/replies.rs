@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use wardbell_domain::delivery::{Refusal, Reply};
 
 use crate::json::{Element, tidy};
+use crate::outcome::has_an_error;
 
 const MOST_ISSUES: usize = 10;
 
@@ -29,7 +30,13 @@ impl Response {
     /// For a reply that is of no use, whatever its status.
     pub fn refusal(&self, reason: String) -> Reply {
         let Self { status: code, retry_after, .. } = *self;
-        Reply::Refused(Refusal { code, reason, outcome: None, is_final: !is_transient(code), retry_after })
+        Reply::Refused(Refusal {
+            code: Some(code),
+            reason,
+            outcome: None,
+            is_final: !is_transient(code),
+            retry_after,
+        })
     }
 
     pub fn judge(&self) -> Reply {
@@ -79,19 +86,22 @@ fn judge(code: u16, retry_after: Option<Duration>, body: &Value) -> Reply {
     let inside =
         body["entry"].items().iter().map(|entry| &entry["resource"]).chain(header["contained"].items());
     let outcome = [body].into_iter().chain(inside).find(|resource| resource.is_a("OperationOutcome"));
-    let is_an_error = |issue: &Value| issue["severity"] == "error" || issue["severity"] == "fatal";
     let (how, is_final) = match (code, header["response"]["code"].as_str()) {
         (300..400, _) => (": redirects are not followed", true),
         (..200 | 400.., _) => ("", !is_transient(code)),
         (_, Some("fatal-error")) => (" with fatal-error", true),
         (_, Some("transient-error")) => (" with transient-error", false),
-        _ if body.is_a("OperationOutcome") && body["issue"].items().iter().any(is_an_error) => {
-            (" with an error", true)
-        }
+        _ if has_an_error(body) => (" with an error", true),
         _ => return Reply::Status { code, retry_after: None },
     };
     let reason = format!("the recipient answered {code}{how}");
-    Reply::Refused(Refusal { code, reason, outcome: outcome.map(abridged), is_final, retry_after })
+    Reply::Refused(Refusal {
+        code: Some(code),
+        reason,
+        outcome: outcome.map(abridged),
+        is_final,
+        retry_after,
+    })
 }
 
 fn abridged(outcome: &Value) -> Value {

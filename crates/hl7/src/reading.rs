@@ -1,5 +1,9 @@
 //! The gate: which parts of a stream are messages that can be stored.
 
+use wardbell_domain::clock::Moment;
+use wardbell_domain::message::NewMessage;
+use wardbell_domain::source::Source;
+
 use crate::ack::Refusal;
 use crate::charset::{Charset, Hints};
 use crate::message::{Message, Unreadable};
@@ -40,4 +44,15 @@ fn hides_another(message: &Message) -> bool {
     let mut from_there = message.segments().skip(1).skip_while(|segment| !segment.text.contains(opening));
     from_there.any(|segment| segment.is("PID"))
         && message.segments().filter(|segment| segment.is("PID")).count() > 1
+}
+
+/// The message with what the log files it under.
+pub fn filed(source: &Source, message: &Message, body: Vec<u8>, now: Moment) -> NewMessage {
+    NewMessage {
+        charset: message.charset().name(),
+        trigger: message.trigger(),
+        control_id: message.control_id(),
+        mrns: crate::events::mrns(message),
+        ..NewMessage::new(source, &message.kind().unwrap_or_default(), body, now)
+    }
 }

@@ -55,6 +55,7 @@ struct Watched {
 const WATCHED: &str = "
     SELECT organization_id FROM units WHERE capacity IS NOT NULL AND alarm_above_percent IS NOT NULL
     UNION SELECT organization_id FROM sources WHERE settings ->> 'silence_alarm_minutes' IS NOT NULL
+    UNION SELECT organization_id FROM census_lists WHERE held_run IS NOT NULL
     UNION SELECT organization_id FROM alarms WHERE cleared_at IS NULL";
 
 /// The organizations in which an alarm could be raised or cleared.

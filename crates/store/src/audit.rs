@@ -55,6 +55,7 @@ wardbell_domain::coded! {
         ReadLinks = "link.list",
         DeleteLink = "link.delete",
         ReadVisit = "visit.read",
+        DeleteEvents = "event.delete",
         ReadFhir = "fhir.read",
         ExportFhir = "fhir.export",
         ReadOutcomes = "delivery.read",

@@ -15,7 +15,7 @@ use wardbell_domain::visit::{VisitKey, short_code};
 use crate::alerts::{self, Disclosed};
 use crate::schema::messages;
 use crate::statement::statement;
-use crate::{Connection, Result, patients, visits};
+use crate::{Connection, Result, events, patients, visits};
 
 /// A search is refused if it would have to look through more streams and patients than this.
 pub const MOST_SEARCHED: usize = 2000;
@@ -100,7 +100,11 @@ pub async fn find(
         holders().filter(|_| reach.alerted).map(PatientId).collect(),
     )
     .await?;
-    let alerted = alerts::of_patients(connection, &followed, now).await?;
+    let mut alerted = alerts::of_patients(connection, &followed, now).await?;
+    let deleted =
+        events::with_deletions(connection, alerted.values().flatten().map(|alert| alert.message.0).collect())
+            .await?;
+    alerted.values_mut().for_each(|alerts| alerts.retain(|alert| !deleted.contains(&alert.message.0)));
     let own_alerts = alerted.values().flatten().filter(|alert| alert.sender == organization);
     let streams = holders().map(VisitKey).chain(own_alerts.map(|alert| alert.stream)).filter(|_| reach.own);
     let own = of_streams(connection, organization, streams.collect()).await?;

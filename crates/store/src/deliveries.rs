@@ -98,6 +98,16 @@ pub async fn list(
     Ok(request.page(items, |delivery| delivery.position))
 }
 
+/// The one that is next in line, if any.
+pub async fn oldest_pending(connection: &mut Connection, destination: &Destination) -> Result<Vec<Delivery>> {
+    let pending = deliveries::table.filter(
+        deliveries::destination_id
+            .eq(destination.id.0)
+            .and(deliveries::status.eq(DeliveryStatus::Pending.code())),
+    );
+    Ok(pending.order(deliveries::position).limit(1).select(Delivery::as_select()).load(connection).await?)
+}
+
 /// Up to where a list stops counting.
 pub async fn count(
     connection: &mut Connection,

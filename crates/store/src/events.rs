@@ -1,7 +1,7 @@
 //! What messages meant. Events outlive the raw messages that they were read from.
 
 use diesel::prelude::*;
-use diesel::sql_types::Jsonb;
+use diesel::sql_types::{self, Array, Jsonb};
 use diesel_async::RunQueryDsl;
 use serde_json::{Value, json};
 use uuid::Uuid;
@@ -15,7 +15,7 @@ use wardbell_domain::visits::concerns_a_visit;
 use wardbell_domain::visits::merges::Merges;
 
 use crate::schema::events;
-use crate::statement::statement;
+use crate::statement::{json_time, statement};
 use crate::{Connection, ROWS_AT_ONCE, Result};
 
 /// An event with its place in a message.
@@ -51,25 +51,44 @@ impl Reported {
     }
 }
 
-/// A replay replaces what was read before, since the source's settings may have been corrected. Returns the
-/// streams of the events that were replaced.
+#[derive(QueryableByName)]
+#[diesel(table_name = events)]
+struct Earlier {
+    message_id: Uuid,
+    ordinal: i16,
+    visit_key: Uuid,
+    deleted_at: Option<Moment>,
+}
+
+const TAKE_EARLIER: &str = "
+    WITH replaced AS (DELETE FROM events WHERE message_id = ANY ($1) AND deleted_at IS NULL)
+    SELECT message_id, ordinal, visit_key, deleted_at FROM events WHERE message_id = ANY ($1)";
+
+/// A replay replaces what was read before, since the source's settings may have been corrected, but an event that was
+/// deleted by hand is taken out of `reported`. Returns the streams of the events that were replaced.
 pub async fn record(
     connection: &mut Connection,
-    reported: &[Reported],
+    reported: &mut Vec<Reported>,
     has_effects: impl Fn(&Event) -> bool,
 ) -> Result<Vec<VisitKey>> {
-    let earlier = events::table
-        .filter(events::message_id.eq_any(reported.iter().map(|one| one.message.0).collect::<Vec<_>>()));
-    let replaced: Vec<Uuid> = diesel::delete(earlier).returning(events::visit_key).load(connection).await?;
+    let messages = Vec::from_iter(reported.iter().map(|one| one.message.0));
+    let earlier: Vec<Earlier> =
+        statement(TAKE_EARLIER).bind::<Array<sql_types::Uuid>, _>(messages).load(connection).await?;
+    let (deleted, replaced): (Vec<_>, Vec<_>) =
+        earlier.into_iter().partition(|event| event.deleted_at.is_some());
+    reported.retain(|one| {
+        deleted.iter().all(|gone| (gone.message_id, gone.ordinal) != (one.message.0, one.ordinal))
+    });
     for chunk in reported.chunks(ROWS_AT_ONCE) {
-        let row = |Reported { message, ordinal, source, sender, visit, event, .. }: &Reported| {
-            let organization = *sender;
+        let row = |Reported { message, ordinal, source, sender, visit, event, received_at }: &Reported| {
+            let (organization, in_a_visit) = (*sender, has_effects(event) && concerns_a_visit(event));
             let merged = Merges::retired_by(organization, event)
                 .zip(Mrn::of(organization, event))
                 .filter(|_| has_effects(event));
             json!({
                 "message_id": message, "ordinal": ordinal, "organization_id": organization, "source_id": source,
-                "visit_key": visit, "in_a_visit": has_effects(event) && concerns_a_visit(event),
+                "visit_key": visit, "in_a_visit": in_a_visit, "visit_id": in_a_visit.then(|| visit.visit(0)),
+                "occurred_at": json_time(event.occurred_at), "received_at": json_time(*received_at),
                 "merged_mrns": merged.map(|(retired, survivor)| [retired.key, survivor.key]), "body": event,
             })
         };
@@ -78,7 +97,7 @@ pub async fn record(
             .execute(connection)
             .await?;
     }
-    Ok(replaced.into_iter().map(VisitKey).collect())
+    Ok(replaced.into_iter().map(|event| VisitKey(event.visit_key)).collect())
 }
 
 pub async fn of_message(
@@ -88,9 +107,17 @@ pub async fn of_message(
 ) -> Result<Vec<(VisitKey, Event)>> {
     let rows: Vec<(Uuid, Value)> = events::table
         .filter(events::organization_id.eq(organization.0).and(events::message_id.eq(message.0)))
+        .filter(events::deleted_at.is_null())
         .order(events::ordinal)
         .select((events::visit_key, events::body))
         .load(connection)
         .await?;
     rows.into_iter().map(|(visit, body)| Ok((visit.into(), serde_json::from_value(body)?))).collect()
+}
+
+/// Those of the messages that have an event that was deleted by hand.
+pub(crate) async fn with_deletions(connection: &mut Connection, messages: Vec<Uuid>) -> Result<Vec<Uuid>> {
+    let deleted =
+        events::table.filter(events::message_id.eq_any(messages).and(events::deleted_at.is_not_null()));
+    Ok(deleted.select(events::message_id).load(connection).await?)
 }

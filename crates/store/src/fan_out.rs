@@ -37,7 +37,7 @@ pub async fn alerts(connection: &mut Connection, alerts: &[(Alert, &Patient)]) -
     outbox::enqueue(connection, &deliveries).await
 }
 
-/// To the destinations that ask for alarms. If mail can be sent, administrators hear of a silence too.
+/// To the destinations that ask for alarms. If mail can be sent, administrators hear of a silence or a held census too.
 pub async fn alarm(
     connection: &mut Connection,
     alarm: &Alarm,
@@ -62,7 +62,7 @@ pub async fn alarm(
         deliveries::destination_id.eq_any(pagers).and(unsent).and(deliveries::subject_id.eq(alarm.id.0));
     diesel::delete(deliveries::table.filter(overtaken)).execute(connection).await?;
 
-    if can_mail && alarm.kind == AlarmKind::Silence && alarm.cleared_at.is_none() {
+    if can_mail && alarm.kind != AlarmKind::Capacity && alarm.cleared_at.is_none() {
         let mut others = administrators(connection, alarm.organization, now).await?;
         others.retain(|other| {
             asking.iter().all(|one| one.disabled.is_some() || !one.url.eq_ignore_ascii_case(&other.url))

@@ -6,9 +6,9 @@ use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::{MessageId, SourceId};
+use wardbell_domain::message::NewMessage;
 use wardbell_domain::source::Source;
 
-use crate::messages::NewMessage;
 use crate::schema::{messages, sources};
 use crate::sources::SourceRow;
 use crate::statement::statement;

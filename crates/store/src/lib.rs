@@ -30,6 +30,8 @@ pub mod follow_ups;
 pub mod header_ids;
 pub mod inbox;
 pub mod installation;
+pub mod kafka;
+pub mod link;
 pub mod links;
 pub mod matches;
 pub mod messages;

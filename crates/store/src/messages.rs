@@ -10,6 +10,7 @@ use diesel_async::{AsyncConnection, RunQueryDsl};
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::{MessageId, OrganizationId, SourceId};
+use wardbell_domain::message::NewMessage;
 
 use crate::paging::counted;
 use crate::schema::{inbox, messages};
@@ -23,29 +24,8 @@ wardbell_domain::coded! {
     }
 }
 
-pub struct NewMessage {
-    pub id: MessageId,
-    pub organization: OrganizationId,
-    pub source: SourceId,
-    pub received_at: Moment,
-    /// Decided on arrival, since the transport has a say and is not kept.
-    pub charset: &'static str,
-    pub kind: String,
-    pub trigger: Option<String>,
-    pub control_id: Option<String>,
-    pub mrns: [Option<String>; 2],
-    pub body: Vec<u8>,
-}
-
-impl NewMessage {
-    /// An index entry has a size limit, and a message must not be refused for a field that only files it.
-    pub(crate) fn indexed_mrn(&self, position: usize) -> Option<&str> {
-        self.mrns.get(position)?.as_deref().filter(|mrn| mrn.len() <= 1024)
-    }
-}
-
-/// Stores a message that the caller processes itself, in the same transaction.
-pub async fn add_processed(connection: &mut Connection, message: &NewMessage) -> Result<()> {
+/// Stores a message that the caller processes itself, and says whether it is new.
+pub async fn add_processed(connection: &mut Connection, message: &NewMessage) -> Result<bool> {
     let row = (
         messages::id.eq(message.id.0),
         messages::organization_id.eq(message.organization.0),
@@ -58,8 +38,8 @@ pub async fn add_processed(connection: &mut Connection, message: &NewMessage) ->
         messages::mrn.eq(message.indexed_mrn(0)),
         messages::body.eq(&message.body),
     );
-    diesel::insert_into(messages::table).values(row).execute(connection).await?;
-    Ok(())
+    Ok(diesel::insert_into(messages::table).values(row).on_conflict_do_nothing().execute(connection).await?
+        == 1)
 }
 
 #[diesel::dsl::auto_type]

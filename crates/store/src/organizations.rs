@@ -26,6 +26,7 @@ pub(crate) struct OrganizationRow {
     max_patients: Option<i64>,
     rate_limit: Option<i64>,
     disabled: bool,
+    kafka: Option<serde_json::Value>,
 }
 
 impl From<&Organization> for OrganizationRow {
@@ -40,6 +41,7 @@ impl From<&Organization> for OrganizationRow {
             max_patients: organization.max_patients.map(i64::from),
             rate_limit: organization.rate_limit.map(i64::from),
             disabled: organization.disabled,
+            kafka: organization.kafka.as_ref().map(|kafka| serde_json::json!(kafka)),
         }
     }
 }
@@ -58,6 +60,7 @@ impl TryFrom<OrganizationRow> for Organization {
             max_patients: row.max_patients.and_then(|most| most.try_into().ok()),
             rate_limit: row.rate_limit.and_then(|most| most.try_into().ok()),
             disabled: row.disabled,
+            kafka: row.kafka.map(serde_json::from_value).transpose()?,
         })
     }
 }

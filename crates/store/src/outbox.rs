@@ -13,9 +13,10 @@ use wardbell_domain::code::Code;
 use wardbell_domain::delivery::{Attempt, DeliveryStatus, NewDelivery, Progress};
 use wardbell_domain::destination::Destination;
 use wardbell_domain::ids::{AlertId, CloudEventId, DestinationId};
-use wardbell_domain::organization::Mode;
+use wardbell_domain::organization::Organization;
 
 use crate::destinations::DestinationRow;
+use crate::organizations::OrganizationRow;
 use crate::schema::{deliveries, delivery_leases, destinations, organizations};
 use crate::statement::{json_time, statement};
 use crate::{Connection, ROWS_AT_ONCE, Result};
@@ -28,7 +29,7 @@ pub async fn enqueue(connection: &mut Connection, new: &[NewDelivery]) -> Result
     const ENQUEUE: &str = "
         INSERT INTO deliveries (destination_id, event_id, alert_id, subject_id, body, status, due_at, created_at)
         SELECT destination_id, event_id, alert_id, subject_id, body, status, due_at, created_at
-        FROM jsonb_populate_recordset(NULL::deliveries, $1)";
+        FROM jsonb_populate_recordset(NULL::deliveries, $1) ON CONFLICT DO NOTHING";
     let row = |delivery: &NewDelivery| {
         json!({
             "destination_id": delivery.destination, "event_id": delivery.cloud_event.id, "alert_id": delivery.alert,
@@ -108,19 +109,19 @@ impl Leases {
     }
 }
 
-/// A leased destination as it is now, with its organization's mode.
+/// A leased destination as it is now, with its organization.
 pub async fn destination(
     connection: &mut Connection,
     leased: DestinationId,
-) -> Result<Option<(Destination, Mode)>> {
-    let found: Option<(DestinationRow, String)> = destinations::table
+) -> Result<Option<(Destination, Organization)>> {
+    let found: Option<(DestinationRow, OrganizationRow)> = destinations::table
         .inner_join(organizations::table.on(organizations::id.eq(destinations::organization_id)))
         .filter(destinations::id.eq(leased.0))
-        .select((DestinationRow::as_select(), organizations::mode))
+        .select((DestinationRow::as_select(), OrganizationRow::as_select()))
         .first(connection)
         .await
         .optional()?;
-    found.map(|(row, mode)| Ok((row.try_into()?, mode.parse()?))).transpose()
+    found.map(|(row, owner)| Ok((row.try_into()?, owner.try_into()?))).transpose()
 }
 
 #[derive(Clone, Queryable, Selectable)]

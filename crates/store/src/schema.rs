@@ -22,6 +22,7 @@ diesel::table! {
         max_patients -> Nullable<Int8>,
         rate_limit -> Nullable<Int8>,
         disabled -> Bool,
+        kafka -> Nullable<Jsonb>,
         sandbox_signature_key -> Text,
     }
 }
@@ -182,6 +183,12 @@ diesel::table! {
         source_id -> Uuid,
         visit_key -> Uuid,
         in_a_visit -> Bool,
+        visit_id -> Nullable<Uuid>,
+        occurred_at -> Timestamptz,
+        received_at -> Timestamptz,
+        deleted_at -> Nullable<Timestamptz>,
+        deleted_by -> Nullable<Uuid>,
+        removed_position -> Nullable<Int4>,
         merged_mrns -> Nullable<Array<Uuid>>,
         body -> Jsonb,
     }
@@ -397,8 +404,12 @@ diesel::table! {
         admitted_at -> Nullable<Timestamptz>,
         inpatient_discharge -> Nullable<Timestamptz>,
         expected_until -> Nullable<Timestamptz>,
+        listed_as -> Nullable<Text>,
+        first_event_at -> Timestamptz,
         last_event_at -> Timestamptz,
+        created_at -> Timestamptz,
         changed_at -> Timestamptz,
+        encounter -> Nullable<Jsonb>,
         body -> Jsonb,
     }
 }
@@ -412,6 +423,7 @@ diesel::table! {
         facility -> Text,
         bed_taken -> Nullable<Uuid>,
         bed_freed -> Nullable<Uuid>,
+        is_listed -> Bool,
         occupant -> Jsonb,
     }
 }
@@ -588,8 +600,56 @@ diesel::table! {
     }
 }
 
+diesel::table! {
+    census_configs (organization_id, facility) {
+        organization_id -> Uuid,
+        facility -> Text,
+        id -> Uuid,
+        trigger -> Text,
+        enabled -> Bool,
+        next_at -> Nullable<Timestamptz>,
+        time_zone -> Text,
+    }
+}
+
+diesel::table! {
+    census_sources (organization_id, facility) {
+        organization_id -> Uuid,
+        facility -> Text,
+        body -> Jsonb,
+    }
+}
+
+diesel::table! {
+    census_runs (id) {
+        id -> Uuid,
+        position -> Int8,
+        organization_id -> Uuid,
+        facility -> Text,
+        stage -> Nullable<Text>,
+        holder -> Nullable<Uuid>,
+        leased_until -> Nullable<Timestamptz>,
+        body -> Jsonb,
+    }
+}
+
+diesel::table! {
+    census_lists (organization_id, facility) {
+        organization_id -> Uuid,
+        facility -> Text,
+        applied_at -> Timestamptz,
+        listings -> Bytea,
+        held_run -> Nullable<Uuid>,
+        held_discharges -> Int4,
+    }
+}
+
 diesel::allow_tables_to_appear_in_same_query!(
     alerts,
+    census_configs,
+    census_lists,
+    census_runs,
+    census_sources,
     chart_keys,
     clients,
     deliveries,

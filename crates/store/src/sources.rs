@@ -7,6 +7,7 @@ use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use ipnet::IpNet;
 use uuid::Uuid;
+use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
 use wardbell_domain::ids::{OrganizationId, SourceId};
 use wardbell_domain::organization::{Mode, Organization};
@@ -62,6 +63,14 @@ pub async fn create(connection: &mut Connection, source: &Source) -> Result<()> 
     Ok(())
 }
 
+/// For a source whose messages do not pass through the inbox. It is made when it is first needed.
+pub(crate) async fn note_arrival(connection: &mut Connection, source: &Source, now: Moment) -> Result<()> {
+    let arrival = sources::last_processed_arrival.eq(now);
+    let insert = diesel::insert_into(sources::table).values((SourceRow::of(source)?, arrival));
+    insert.on_conflict(sources::id).do_update().set(arrival).execute(connection).await?;
+    Ok(())
+}
+
 pub async fn update(connection: &mut Connection, source: &Source) -> Result<()> {
     diesel::update(sources::table.find(source.id.0)).set(SourceRow::of(source)?).execute(connection).await?;
     Ok(())
@@ -108,7 +117,9 @@ pub async fn retire_starter(connection: &mut Connection) -> Result<()> {
 pub async fn any_in_production(connection: &mut Connection) -> Result<bool> {
     let production = sources::table
         .inner_join(organizations::table.on(organizations::id.eq(sources::organization_id)))
-        .filter(organizations::mode.eq(Mode::Production.code()));
+        .filter(
+            organizations::mode.eq(Mode::Production.code()).and(sources::kind.ne(SourceKind::Lists.code())),
+        );
     Ok(diesel::select(diesel::dsl::exists(production)).get_result(connection).await?)
 }
 

@@ -24,6 +24,8 @@ pub struct Wakeups {
     pub rosters: Bell,
     /// Heard only in this process, whose worker has just queued them.
     pub follow_ups: Bell,
+    /// Heard only in this process. A census run can wait for a poll.
+    pub runs: Bell,
     pub census: OwnersBell,
 }
 

@@ -10,7 +10,7 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::delivery::Reply;
 use wardbell_domain::destination::{Destination, DestinationKind};
 use wardbell_domain::ids::DestinationId;
-use wardbell_domain::organization::Mode;
+use wardbell_domain::organization::Organization;
 use wardbell_store::outbox::{self, Attempted, Due};
 use wardbell_store::{Connection, Error, Result, Transactional, destinations, fan_out};
 
@@ -21,6 +21,7 @@ use crate::shifts::POLL;
 const PATIENTS_AT_ONCE: usize = 16;
 /// Each is a connection, and SMTP servers allow a client few.
 const LETTERS_AT_ONCE: usize = 2;
+const RECORDS_AT_ONCE: u16 = 500;
 /// How far down the queue to look for patients who have no attempt out.
 const LOOKAHEAD: u16 = 64;
 
@@ -39,7 +40,10 @@ struct Finished {
 }
 
 fn batch_size(destination: &Destination) -> Option<u16> {
-    destination.options.fhir.as_ref()?.batch_size
+    match destination.kind {
+        DestinationKind::Kafka => Some(RECORDS_AT_ONCE),
+        _ => destination.options.fhir.as_ref()?.batch_size,
+    }
 }
 
 /// How many requests may be out.
@@ -62,7 +66,7 @@ impl Lane {
         let mut finished = Vec::new();
         loop {
             let mut connection = self.context.database.connection().await?;
-            let Some((destination, mode)) = outbox::destination(&mut connection, self.destination).await?
+            let Some((destination, owner)) = outbox::destination(&mut connection, self.destination).await?
             else {
                 return Ok(());
             };
@@ -70,7 +74,7 @@ impl Lane {
                 self.record(&mut connection, destination, std::mem::take(&mut finished)).await?;
             let is_resting = destination.resting_until.is_some_and(|until| self.context.clock.now() < until);
             if destination.disabled.is_none() && !is_resting && !stop.is_cancelled() {
-                self.start_attempts(&mut connection, &destination, mode).await?;
+                self.start_attempts(&mut connection, &destination, &owner).await?;
             }
             drop(connection);
             if self.in_flight.is_empty() {
@@ -91,7 +95,7 @@ impl Lane {
         &mut self,
         connection: &mut Connection,
         destination: &Destination,
-        mode: Mode,
+        owner: &Organization,
     ) -> Result<()> {
         let now = self.context.clock.now();
         if self.in_flight.len() >= at_once(destination) {
@@ -100,7 +104,7 @@ impl Lane {
         let mut due =
             outbox::due(connection, self.destination, now, batch_size(destination).unwrap_or(LOOKAHEAD))
                 .await?;
-        // A transaction keeps its order, so it may hold several of one patient's.
+        // A batch keeps its order, so it may hold several of one patient's.
         if batch_size(destination).is_none() {
             due.retain(|delivery| {
                 self.busy.len() < at_once(destination) && self.busy.insert(delivery.subject_id)
@@ -109,9 +113,9 @@ impl Lane {
         if due.is_empty() {
             return Ok(());
         }
-        let parcels = parcel::pack(connection, destination, mode, due, now).await?;
+        let parcels = parcel::pack(connection, destination, owner, due, now).await?;
         for (parcel, deliveries) in parcels {
-            let (context, address) = (self.context.clone(), destination.url.clone());
+            let (context, address, mode) = (self.context.clone(), destination.url.clone(), owner.mode);
             self.in_flight.spawn(async move {
                 let mut replies = parcel.send(&context, address, mode, now).await.into_iter();
                 deliveries

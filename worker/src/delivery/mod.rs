@@ -18,6 +18,7 @@ use wardbell_domain::ids::DestinationId;
 use wardbell_store::outbox::Leases;
 use wardbell_store::{Database, Result};
 
+use crate::kafka::Producers;
 use crate::peers::Peers;
 use crate::shifts::{Shifts, pause_after};
 use email::Mailer;
@@ -40,6 +41,7 @@ struct Context {
     clock: SharedClock,
     retries: RetryPolicy,
     peers: Arc<Peers>,
+    producers: Producers,
     mailer: Option<Mailer>,
     most_reply_bytes: usize,
 }
@@ -57,7 +59,15 @@ impl Dispatcher {
         settings: DeliverySettings,
     ) -> Self {
         let DeliverySettings { retries, mailer, most_reply_bytes, .. } = settings;
-        let context = Arc::new(Context { database, clock, retries, peers, mailer, most_reply_bytes });
+        let context = Arc::new(Context {
+            database,
+            clock,
+            retries,
+            peers,
+            producers: Producers::default(),
+            mailer,
+            most_reply_bytes,
+        });
         Self { context, leases: Leases::new(LEASE_TERM) }
     }
 

@@ -4,9 +4,10 @@ use wardbell_domain::alarm;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::delivery::Reply;
 use wardbell_domain::destination::{Destination, DestinationKind};
-use wardbell_domain::ids::CloudEventId;
+use wardbell_domain::ids::{CloudEventId, OrganizationId};
+use wardbell_domain::kafka::{Kafka, Record};
 use wardbell_domain::letter::Letter;
-use wardbell_domain::organization::Mode;
+use wardbell_domain::organization::{Mode, Organization};
 use wardbell_domain::peer::Purpose;
 use wardbell_domain::signing::Signatures;
 use wardbell_store::outbox::Due;
@@ -24,6 +25,7 @@ pub enum Parcel {
     Mail(CloudEventId, Letter),
     Notification(Box<Peer>, String),
     Transaction(Box<Peer>, Vec<String>),
+    Records(OrganizationId, Box<Kafka>, Vec<Record>),
     /// Nothing is sent, for this reason.
     Kept(Reply),
 }
@@ -32,7 +34,7 @@ pub enum Parcel {
 pub async fn pack(
     connection: &mut Connection,
     destination: &Destination,
-    mode: Mode,
+    owner: &Organization,
     due: Vec<Due>,
     now: Moment,
 ) -> Result<Vec<(Parcel, Vec<Due>)>> {
@@ -45,12 +47,13 @@ pub async fn pack(
         Box::new(Peer {
             base: destination.url.clone(),
             auth: recipient.auth.clone(),
-            mode,
+            mode: owner.mode,
             purpose: Purpose::Sending,
         })
     };
     let unreadable = |what| Parcel::Kept(Reply::Unreachable(format!("the queued {what} cannot be read")));
     let (mut parcels, mut bundles, mut together, mut bytes) = (Vec::new(), Vec::new(), Vec::new(), 0);
+    let mut records = Vec::new();
     for delivery in due {
         let Due { event_id, body, .. } = &delivery;
         let parcel = match (destination.kind, delivery.alert().map(|alert| allowed.get(&alert))) {
@@ -65,6 +68,14 @@ pub async fn pack(
             }
             (DestinationKind::Email, _) => Letter::from_queue(body)
                 .map_or_else(|| unreadable("letter"), |letter| Parcel::Mail(*event_id, letter)),
+            (DestinationKind::Kafka, _) => match record(destination, &delivery) {
+                None => unreadable("record"),
+                Some(record) => {
+                    records.push(record);
+                    together.push(delivery);
+                    continue;
+                }
+            },
             (DestinationKind::Fhir, None) => unreadable("notification"),
             (DestinationKind::Fhir, Some(Some(disclosed))) => {
                 match fhir::bundle(connection, (destination, &recipient), &delivery, disclosed, now).await {
@@ -85,8 +96,30 @@ pub async fn pack(
         };
         parcels.push((parcel, vec![delivery]));
     }
-    parcels.extend((!together.is_empty()).then(|| (Parcel::Transaction(peer(), bundles), together)));
+    let batch = match (destination.kind, &owner.kafka) {
+        (DestinationKind::Kafka, Some(cluster)) => Parcel::Records(owner.id, cluster.clone(), records),
+        (DestinationKind::Kafka, None) => {
+            Parcel::Kept(Reply::Away("the operator has taken the organization's Kafka cluster away".into()))
+        }
+        _ => Parcel::Transaction(peer(), bundles),
+    };
+    parcels.extend((!together.is_empty()).then_some((batch, together)));
     Ok(parcels)
+}
+
+/// A destination that is listed has one topic, and gets CloudEvents in their structured form.
+fn record(destination: &Destination, Due { event_id, subject_id, body, .. }: &Due) -> Option<Record> {
+    if !destination.registered {
+        return serde_json::from_str(body).ok();
+    }
+    let headers = vec![("content-type".into(), "application/cloudevents+json".into())];
+    Some(Record {
+        id: event_id.0,
+        topic: destination.url.clone(),
+        key: Some(subject_id.to_string()),
+        headers,
+        value: body.clone().into_bytes(),
+    })
 }
 
 impl Parcel {
@@ -105,6 +138,9 @@ impl Parcel {
             (Self::Notification(peer, bundle), _) => fhir::send(context, &peer, &bundle).await,
             (Self::Transaction(peer, bundles), _) => {
                 return fhir::send_together(context, &peer, &bundles).await;
+            }
+            (Self::Records(owner, cluster, records), _) => {
+                return context.producers.send(owner, &cluster, &records).await;
             }
             (Self::Kept(reason), _) => reason,
         }]

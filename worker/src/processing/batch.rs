@@ -9,7 +9,9 @@ use wardbell_domain::organization::{Mode, Organization};
 use wardbell_domain::room_roster::mrns;
 use wardbell_domain::source::{Source, SourceKind};
 use wardbell_store::events::{self, Reported};
-use wardbell_store::{Connection, Result, Transactional, alerts, fan_out, follow_ups, room_roster, visits};
+use wardbell_store::{
+    Connection, Result, Transactional, alerts, fan_out, follow_ups, kafka, room_roster, visits,
+};
 
 use super::matching::Matcher;
 use super::notices;
@@ -18,6 +20,8 @@ use super::reading::Read;
 pub struct Batch<'a> {
     pub source: &'a Source,
     pub owner: &'a Organization,
+    /// For a snapshot of lists, what Link knows it by.
+    pub tracking_id: Option<&'a str>,
     pub now: Moment,
 }
 
@@ -65,7 +69,19 @@ impl Batch<'_> {
                 Err(reason) => rejections.push((message.id, reason.clone())),
             }
         }
-        let replaced = events::record(connection, &reported, |event| self.has_effects(event)).await?;
+        let mut outcome = self.take_effect(connection, reported, messages).await?;
+        outcome.rejections.extend(rejections);
+        Ok(outcome)
+    }
+
+    /// `messages` are those that the events were read from, if they were.
+    pub async fn take_effect(
+        &self,
+        connection: &mut Connection,
+        mut reported: Vec<Reported>,
+        messages: &[Read],
+    ) -> Result<Outcome> {
+        let replaced = events::record(connection, &mut reported, |event| self.has_effects(event)).await?;
         let by_arrival: Vec<_> =
             reported.iter().filter(|reported| self.has_effects(&reported.event)).collect();
         let mut for_alerts = by_arrival.clone();
@@ -76,14 +92,19 @@ impl Batch<'_> {
         let (matcher, links) = Matcher::load(connection, &for_alerts, self.source, self.owner).await?;
         let matched = matcher.subscribers(connection, links).await?;
         // Late, because from here on the organization's other sources must wait their turn.
-        visits::fold_in(connection, self.owner.id, &by_arrival, replaced, self.now).await?;
+        let folded = visits::fold_in(connection, self.owner.id, &by_arrival, replaced, self.now).await?;
+        let new = by_arrival.iter().map(|reported| reported.message);
+        let told =
+            kafka::tell_of(connection, self.owner, folded, Vec::from_iter(new), self.tracking_id, self.now)
+                .await?;
         let counts = |notice: &&Notice| !(notice.training && self.owner.mode == Mode::Production);
         let notices =
             messages.iter().filter_map(|read| Some((read.message.id, read.notice.as_ref().filter(counts)?)));
         notices::record(connection, self.source, &notices.collect::<Vec<_>>(), self.now).await?;
-        if self.source.settings.room_roster {
-            rejections.extend(self.keep_room_roster(connection, &by_arrival).await?);
-        }
+        let rejections = match self.source.settings.room_roster {
+            true => self.keep_room_roster(connection, &by_arrival).await?,
+            false => Vec::new(),
+        };
         if self.source.settings.follow_up.is_some() {
             let notifications = Vec::from_iter(
                 messages.iter().filter(|read| read.is_a_notification).map(|read| read.message.id),
@@ -92,7 +113,7 @@ impl Batch<'_> {
         }
         // Last, because now every source that has an alert for these subscribers waits.
         let alerts = alerts::raise(connection, &matched, self.now).await?;
-        Ok(Outcome { rejections, deliveries: fan_out::alerts(connection, &alerts).await? })
+        Ok(Outcome { rejections, deliveries: told + fan_out::alerts(connection, &alerts).await? })
     }
 
     /// A sample went to the one callback that its trigger named, and a replay must not send it to the others.

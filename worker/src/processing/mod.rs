@@ -14,8 +14,8 @@ use wardbell_domain::reordering;
 use wardbell_store::{Database, Result, Transaction, inbox, organizations};
 
 use crate::shifts::{POLL, Shifts, pause_after};
-use batch::Batch;
-use reading::Read;
+pub use batch::Batch;
+pub use reading::Read;
 
 const SOURCES_AT_ONCE: usize = 4;
 const MESSAGES_IN_A_BATCH: u16 = 200;
@@ -87,7 +87,7 @@ impl Processor {
             return rest(transaction).await;
         }
 
-        let batch = Batch { source: &source, owner: &owner, now };
+        let batch = Batch { source: &source, owner: &owner, tracking_id: None, now };
         let outcome = match one_by_one {
             false => batch.process(&mut transaction, &messages).await,
             true => batch.process_one_by_one(&mut transaction, &messages).await,

@@ -98,6 +98,10 @@ fn notification(message: Waiting, zones: Zones, us: &Identity) -> Read {
 }
 
 fn meaning(message: &Waiting, zones: Zones) -> Result<(Vec<Event>, Option<Notice>), String> {
+    // A snapshot is applied by its run, once.
+    if message.kind == wardbell_domain::link::KIND {
+        return Ok(Default::default());
+    }
     if message.kind == json_adt::KIND {
         return Ok((Vec::from_iter(JsonAdt::parse(&message.body)?.event(message.received_at)?), None));
     }

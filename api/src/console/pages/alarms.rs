@@ -28,7 +28,7 @@ pub async fn page(view: View<may::Counts>) -> Rendered {
     let none =
         empty("No alarm so far", "A unit needs a capacity to raise one, and a feed a limit on its silence.");
     let screen = Screen::new("Alarms").lead(
-        "Units above their threshold, and feeds that have fallen silent. Any destination can ask for them.",
+        "Units above their threshold, feeds that have fallen silent, and census runs that are held. Any destination can ask for them.",
     );
     view.show(screen.refreshed_every(10), html! {
         section.card { (table(&["State", "Kind", "When it was raised", "Raised at", "#Lasted"], &page.items, none, row)) }

@@ -25,8 +25,8 @@ pub fn fields(kind: DestinationKind, known: Option<&Destination>) -> Markup {
     html! {
         (Field::new("name", "Name").value(known.map(|one| &one.display_name)))
         @match kind {
-            DestinationKind::Webhook => {
-                (url.required())
+            DestinationKind::Webhook | DestinationKind::Kafka => {
+                @if kind == DestinationKind::Kafka { (Field::new("topic", "Topic").required().value(known.map(|one| &one.url))) } @else { (url.required()) }
                 (Field::new("notification_type", "Events").choices(events).choices(other.zip(other)).value(known.map(|one| one.notification_type)))
             }
             DestinationKind::Email => {

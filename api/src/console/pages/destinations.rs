@@ -49,7 +49,7 @@ pub async fn list(view: View<may::Destinations>) -> Rendered {
     };
     let screen = Screen::new("Destinations")
         .lead("The callbacks and mailboxes that get your alerts, and whoever should hear of alarms.")
-        .actions(html! { (add(DestinationKind::PagerDuty, "Add PagerDuty")) (add(DestinationKind::Fhir, "Add a FHIR server")) (add(DestinationKind::Email, "Add an email")) (add(DestinationKind::Webhook, "Add a webhook")) });
+        .actions(html! { @if view.organization.kafka.is_some() { (add(DestinationKind::Kafka, "Add a Kafka topic")) } (add(DestinationKind::PagerDuty, "Add PagerDuty")) (add(DestinationKind::Fhir, "Add a FHIR server")) (add(DestinationKind::Email, "Add an email")) (add(DestinationKind::Webhook, "Add a webhook")) });
     let none = empty(
         "No destination yet",
         html! { "Add a webhook to get a signed event for each alert. " code { "wardbell listen" } " receives them on your own machine." },
@@ -179,7 +179,7 @@ pub fn status(delivery: &Delivery) -> Markup {
 pub fn attempts<N: Need>(view: &View<N>, delivery: &Delivery) -> Markup {
     html! {
         @for attempt in &delivery.attempts.0 {
-            div { (view.time(attempt.time)) " · " (attempt.error.clone().unwrap_or_else(|| words::or_nothing(attempt.status_code))) }
+            div { (view.time(attempt.time)) " · " (attempt.error.clone().or(attempt.status_code.map(|code| code.to_string())).unwrap_or("Taken".into())) }
         }
         @if let Some(next) = delivery.next_attempt_at() { div.muted { "Next at " (view.time(next)) } }
     }

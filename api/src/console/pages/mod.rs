@@ -24,6 +24,7 @@ mod reviews;
 mod room_roster;
 mod rosters;
 mod sandbox;
+mod schedules;
 mod task;
 mod timeline;
 mod users;
@@ -42,6 +43,7 @@ pub fn add_to(routes: Route) -> Route {
         .at("/reconciliations/:id", get(discrepancies::reconciliation))
         .at("/room-roster", get(room_roster::page))
         .at("/facilities", get(facilities::page))
+        .at("/schedules", get(schedules::page))
         .at("/worklist", get(worklist::page))
         .at("/tasks/:id", get(task::page))
         .at("/alerts", get(alerts::list))

@@ -7,6 +7,7 @@ use poem_openapi::Object;
 use uuid::Uuid;
 use wardbell_domain::chart::Class;
 use wardbell_domain::clock;
+use wardbell_domain::kafka::topic_name;
 use wardbell_domain::patient::fields;
 use wardbell_domain::source::{self, Source};
 use wardbell_hl7::charset::Charset;
@@ -54,6 +55,8 @@ pub struct SourceSettingsIn {
     facility_codes: Optional<BTreeMap<String, String>>,
     /// Its codes in PV1-18, PV1-10 or PV1-2 that stand for a class, such as `{"OBS": "V", "SDS": "S"}`.
     class_codes: Optional<BTreeMap<String, String>>,
+    /// A topic of HL7 v2 to consume, in its organization's Kafka cluster.
+    kafka_topic: Optional,
     /// Keep the room roster from its messages.
     room_roster: Optional<bool>,
     /// Hold its messages for up to 60 s, so that alerts leave in the order of their events.
@@ -113,6 +116,7 @@ impl SourceSettingsIn {
             settings.class_codes =
                 faults.check("class_codes", &self.class_codes, classes).unwrap_or_default();
         }
+        faults.set_or_clear("kafka_topic", &self.kafka_topic, topic_name, &mut settings.kafka_topic);
         self.fhir.apply(settings, rules, faults);
         (!self.peer_nets.is_absent())
             .then(|| faults.check("peer_nets", &self.peer_nets, nets).unwrap_or_default())
@@ -151,6 +155,7 @@ pub struct SourceOut {
     client_cert_sha256: Option<String>,
     facility_codes: BTreeMap<String, String>,
     class_codes: BTreeMap<String, String>,
+    kafka_topic: Option<String>,
     fhir_reply: String,
     follow_up: Option<FollowUpOut>,
     jwks: Option<serde_json::Value>,
@@ -188,6 +193,7 @@ impl SourceOut {
                 .collect(),
             fhir_reply: settings.fhir_reply.to_string(),
             follow_up: settings.follow_up.map(FollowUpOut::from),
+            kafka_topic: settings.kafka_topic,
             jwks: settings.jwks,
             room_roster: settings.room_roster,
             reorder_window_seconds: settings.reorder_window_seconds,

@@ -78,6 +78,16 @@ impl Class {
     }
 }
 
+/// The code of an Encounter's type, from PV1-4: SNOMED CT's where it has one, or else the hospital's own.
+pub fn encounter_type(admission_type: Option<&str>) -> &str {
+    match admission_type {
+        Some("E") => "4525004",
+        Some("R") => "308335008",
+        Some(other) => other,
+        None => "261665006",
+    }
+}
+
 /// Each list has the changes, oldest first, with the time from which each holds.
 #[derive(Clone, Debug)]
 pub struct Course {

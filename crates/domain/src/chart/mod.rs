@@ -5,7 +5,7 @@ mod course;
 
 use std::collections::HashMap;
 
-pub use course::{Class, Course, Status};
+pub use course::{Class, Course, Status, encounter_type};
 use uuid::Uuid;
 
 use crate::care::{Alert, Stay, Timeline};
@@ -52,7 +52,8 @@ pub struct Chart {
 impl Chart {
     /// One chart, unless the hospital has given one visit number to several people. Then each has their own, and
     /// the first keeps the visit's id.
-    pub fn of_visit(owner: OrganizationId, (visit, events): Folded, merges: &Merges) -> Vec<Self> {
+    pub fn of_visit(owner: OrganizationId, (visit, mut events): Folded, merges: &Merges) -> Vec<Self> {
+        events.dedup_by(|(_, a), (_, b)| a == b);
         let (mut charts, mut by_mrn, mut last) = (Vec::<Self>::new(), HashMap::new(), 0_usize);
         for (message, event) in events {
             let mrn = Mrn::of(owner, &event).map(|mrn| merges.group(&mrn).first().cloned().unwrap_or(mrn));

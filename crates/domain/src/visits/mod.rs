@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::clock::Moment;
 use crate::event::{Event, Origin};
 use crate::ids::{MessageId, OrganizationId, VisitId};
+use crate::link::Listing;
 use crate::matching::links::Mrn;
 use crate::person::{BirthDate, Identifier, Name};
 use crate::trigger::Trigger::{self, *};
@@ -108,12 +109,19 @@ pub struct Visit {
     pub name: Option<Name>,
     pub birth_date: Option<BirthDate>,
     pub details: VisitDetails,
+    /// PV1-4.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub admission_type: Option<String>,
+    /// For a visit from lists, as its last event has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub listing: Option<Listing>,
     /// Each change, from when it holds. Empty while only updates and cancellations have been seen.
     pub history: Vec<(Moment, Standing)>,
     /// Unless it was cancelled.
     pub admitted_at: Option<Moment>,
     /// It was closed by an event of ours, which gives way to the hospital's own word.
     pub closed_by_us: bool,
+    pub first_event_at: Moment,
     pub last_event_at: Moment,
     pub discrepancies: Vec<Discrepancy>,
     /// Where each transfer came from, for a cancellation to go back to.
@@ -124,7 +132,7 @@ pub struct Visit {
     folded_until: Moment,
 }
 
-/// A visit with the events that it was folded from, in the order that they happened.
+/// A visit with the events that it was folded from, in the order that they happened. Of equal ones, only the first counts.
 pub type Folded = (Visit, Vec<(MessageId, Event)>);
 
 /// The stays in one stream of events. `earlier` is its last stay so far, if [`Visit::is_before`] all of `events`.
@@ -145,19 +153,41 @@ pub fn fold_keeping_events(
             .then_with(|| content(a).cmp(&content(b)))
             .then(a_id.cmp(b_id))
     });
-    events.dedup_by(|(_, a), (_, b)| a == b);
     let mut visits = Vec::from_iter(earlier.map(|visit| (visit, Vec::new())));
     for (message, event) in events {
-        if visits.last().is_none_or(|(visit, _)| visit.is_followed_by_another_at(&event)) {
+        let is_a_repeat =
+            visits.last().and_then(|(_, own): &Folded| own.last()).is_some_and(|(_, last)| *last == event);
+        if !is_a_repeat && visits.last().is_none_or(|(visit, _)| visit.is_followed_by_another_at(&event)) {
             let position = visits.last().map_or(0, |(visit, _)| visit.position + 1);
             visits.push((Visit::new(stream, position, &event), Vec::new()));
         }
         if let Some((visit, own)) = visits.last_mut() {
-            visit.apply(message, &event);
+            if !is_a_repeat {
+                visit.apply(message, &event);
+            }
             own.push((message, event));
         }
     }
     visits
+}
+
+/// Gives the stays of one stream their ids, passing over the positions of those that were removed by hand. So the id
+/// of a removed visit is never another's, and the later ones keep theirs.
+pub fn number_around(removed: &[u32], stays: &mut [Folded]) {
+    for ((visit, _), position) in stays.iter_mut().zip((0..).filter(|position| !removed.contains(position))) {
+        (visit.position, visit.id) = (position, visit.stream.visit(position));
+    }
+}
+
+/// The visit as the events up to a time make it. None if it had not begun.
+pub fn as_of((visit, mut events): Folded, until: Moment) -> Option<Visit> {
+    events.dedup_by(|(_, a), (_, b)| a == b);
+    let mut then = Visit::new(visit.stream, visit.position, &events.first()?.1);
+    events
+        .iter()
+        .take_while(|(_, event)| event.occurred_at <= until)
+        .for_each(|(message, event)| then.apply(*message, event));
+    then.state().map(|_| Visit { mrn: visit.mrn, ..then })
 }
 
 /// Merges and news about a person have no visit.
@@ -178,7 +208,10 @@ impl Visit {
             name: None,
             birth_date: None,
             details: VisitDetails::default(),
+            admission_type: None,
+            listing: None,
             history: Vec::new(),
+            first_event_at: first.occurred_at,
             admitted_at: None,
             closed_by_us: false,
             last_event_at: first.occurred_at,
@@ -293,6 +326,9 @@ impl Visit {
         if event.trigger == CancelDischarge && anomaly.is_none() {
             self.details.forget_discharge();
         }
+        self.admission_type =
+            event.particulars.admission_type.value().cloned().or(self.admission_type.take());
+        self.listing = event.listing.clone().or(self.listing.take());
         let person = &event.person;
         self.mrn = person.mrn().cloned().or(self.mrn.take());
         self.name = person.name().cloned().or(self.name.take());

@@ -12,6 +12,7 @@ impl Visit {
         let mut event = Event { origin, ..Event::new(trigger, at, &self.facility) };
         event.person.identifiers.extend(self.mrn.clone());
         (event.visit.number, event.visit.account) = (self.number.clone(), self.account.clone());
+        event.listing.clone_from(&self.listing);
         event
     }
 

@@ -2,7 +2,7 @@
 
 mod answer;
 mod event;
-mod person;
+pub(crate) mod person;
 mod place;
 
 use std::collections::HashMap;

@@ -52,6 +52,7 @@ pub fn read(message: &Message, zones: Zones, arrived_at: Moment) -> Result<Vec<E
             retired_identifiers: person::retired_identifiers(trigger, group.mrg),
             visit: visit::read(trigger, &group, evn, &times),
             particulars: particulars::read(message, &group, &times),
+            listing: None,
             person,
         })
     };

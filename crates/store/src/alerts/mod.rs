@@ -213,7 +213,11 @@ impl Selection {
             query = query.filter(diesel::dsl::not(alerts::is_routine));
         }
         if self.with_messages {
-            query = query.filter(exists(messages::table.filter(messages::id.eq(alerts::message_id))));
+            let from_lists = events::table
+                .filter(events::message_id.eq(alerts::message_id).and(events::body.has_key("listing")));
+            query = query.filter(
+                exists(messages::table.filter(messages::id.eq(alerts::message_id))).or(exists(from_lists)),
+            );
         }
         query
     }
@@ -291,13 +295,13 @@ pub async fn of_message(
     Ok(found)
 }
 
-/// A message of any source, if it was alerted to this organization.
+/// A message of any source, if it was alerted to this organization. An event from lists has no message of its own.
 pub async fn message(
     connection: &mut Connection,
     organization: OrganizationId,
     id: MessageId,
     now: Moment,
-) -> Result<Option<(Disclosed, Raw)>> {
+) -> Result<Option<(Disclosed, Option<Raw>)>> {
     let made = of_message(connection, organization, id).await?;
     let Some((_, disclosed)) =
         beside(connection, organization, made, |alert| alert.id, now).await?.into_iter().next()
@@ -305,7 +309,7 @@ pub async fn message(
         return Ok(None);
     };
     let raw = messages::table.find(id.0).select(Raw::as_select()).first(connection).await.optional()?;
-    Ok(raw.map(|raw| (disclosed, raw)))
+    Ok((raw.is_some() || disclosed.alert.event.listing.is_some()).then_some((disclosed, raw)))
 }
 
 /// The event of the patient's latest alert from one of the organization's own sources.

@@ -7,6 +7,7 @@ pub mod reconciliations;
 
 use std::ops::RangeInclusive;
 
+use diesel::dsl::{exists, not};
 use diesel::prelude::*;
 use diesel::sql_types::{self, Text};
 use diesel_async::RunQueryDsl;
@@ -21,6 +22,14 @@ use crate::schema::{discrepancies, visit_spans, visits};
 use crate::statement::{Body, from_bodies, statement};
 use crate::{Connection, Page, PageRequest, Result};
 
+/// Where ADT feeds a facility too, its visits from lists are in no count, so that nobody counts twice.
+async fn counts_lists(connection: &mut Connection, facility: &Facility) -> Result<bool> {
+    let own = visits::table
+        .filter(visits::organization_id.eq(facility.organization.0).and(visits::facility.eq(&facility.code)));
+    let by_adt = own.filter(visits::listed_as.is_null().and(visits::state.is_not_null()));
+    Ok(diesel::select(not(exists(by_adt))).get_result(connection).await?)
+}
+
 /// With no `at`, by all that has been reported, even with a time that lies ahead of our clock.
 pub async fn occupants(
     connection: &mut Connection,
@@ -33,6 +42,7 @@ pub async fn occupants(
                 .eq(facility.organization.0)
                 .and(visit_spans::facility.eq(&facility.code)),
         )
+        .filter(visit_spans::is_listed.eq(counts_lists(connection, facility).await?))
         .select(visit_spans::occupant);
     let open = own.filter(visit_spans::until.is_null());
     let bodies: Vec<serde_json::Value> = match at {
@@ -51,7 +61,8 @@ const GROUPS: &str = "
     FROM (
         SELECT occupant -> 'standing' ->> 'state' AS state, occupant -> 'standing' ->> 'class' AS class,
             occupant -> 'standing' -> 'place' ->> 'unit' AS unit
-        FROM visit_spans WHERE organization_id = $1 AND facility = $2 AND until IS NULL
+        FROM visit_spans WHERE organization_id = $1 AND facility = $2 AND until IS NULL AND NOT (is_listed AND EXISTS (
+            SELECT FROM visits WHERE organization_id = $1 AND facility = $2 AND listed_as IS NULL AND state IS NOT NULL))
     ) AS open GROUP BY state, class, unit";
 
 pub async fn current(connection: &mut Connection, facility: &Facility) -> Result<Census> {
@@ -68,7 +79,8 @@ pub async fn flow(
     period: RangeInclusive<Moment>,
 ) -> Result<[Vec<Moment>; 2]> {
     let own = visits::table
-        .filter(visits::organization_id.eq(facility.organization.0).and(visits::facility.eq(&facility.code)));
+        .filter(visits::organization_id.eq(facility.organization.0).and(visits::facility.eq(&facility.code)))
+        .filter(visits::listed_as.is_not_null().eq(counts_lists(connection, facility).await?));
     let (from, to) = period.into_inner();
     let admissions =
         own.filter(visits::admitted_at.between(from, to)).select(visits::admitted_at.assume_not_null());

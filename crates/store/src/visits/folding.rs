@@ -1,13 +1,13 @@
 //! Gathering the events of the visits that have changed, and folding them.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
-use wardbell_domain::ids::{MessageId, OrganizationId, SourceId};
+use wardbell_domain::ids::{MessageId, OrganizationId, SourceId, VisitId};
 use wardbell_domain::matching::links::Mrn;
 use wardbell_domain::visit::VisitKey;
 use wardbell_domain::visits::merges::Merges;
@@ -17,7 +17,7 @@ use super::{rows, take_turn};
 use crate::events::{self as stored, Reported};
 use crate::schema::{events, visits};
 use crate::statement::{from_bodies, statement};
-use crate::{Connection, Result};
+use crate::{Connection, Result, kafka, organizations};
 
 type Streams = BTreeMap<VisitKey, Vec<(MessageId, Event)>>;
 
@@ -26,19 +26,34 @@ type Streams = BTreeMap<VisitKey, Vec<(MessageId, Event)>>;
 pub struct Refolded {
     pub streams: Vec<VisitKey>,
     pub visits: Vec<Visit>,
+    /// The events that may not be in their stream's first stay, each with its own stream and the visit that it is in.
+    pub placed: Vec<(MessageId, VisitKey, VisitId)>,
+    /// For the streams that have just had events, when the first of those came.
+    pub arrivals: HashMap<VisitKey, Moment>,
+}
+
+impl Refolded {
+    fn add(&mut self, organization: OrganizationId, (visit, events): &Folded) {
+        if visit.position > 0 || (!visit.is_numbered() && visit.listing.is_none()) {
+            self.placed.extend(
+                events.iter().map(|(message, event)| (*message, VisitKey::of(organization, event), visit.id)),
+            );
+        }
+        self.visits.push(visit.clone());
+    }
 }
 
 /// Brings the visits up to date with events that were just recorded. `replaced` are the streams that a replay
-/// has rewritten an event of.
+/// has rewritten an event of. Returns the visits that were folded, each with at least its new events.
 pub async fn fold_in(
     connection: &mut Connection,
     organization: OrganizationId,
     new: &[&Reported],
     replaced: Vec<VisitKey>,
     now: Moment,
-) -> Result<()> {
+) -> Result<Vec<Folded>> {
     if new.is_empty() && replaced.is_empty() {
-        return Ok(());
+        return Ok(Vec::new());
     }
     take_turn(connection, organization).await?;
     let mut stale = BTreeSet::from_iter(replaced);
@@ -53,29 +68,35 @@ pub async fn fold_in(
     for last in
         last_stays(connection, arrived.keys().filter(|stream| !stale.contains(stream)).collect()).await?
     {
-        if arrived
-            .get(&last.stream)
-            .is_some_and(|events| events.iter().all(|(_, event)| last.is_before(event)))
+        let Some(events) =
+            arrived.get(&last.stream).filter(|events| events.iter().all(|(_, event)| last.is_before(event)))
+        else {
+            continue;
+        };
+        // A further stay takes its position from the whole stream.
+        if let Ok([same_stay]) =
+            <[_; 1]>::try_from(folds::fold_keeping_events(last.stream, Some(last), events.clone()))
         {
-            continued.push((arrived.remove(&last.stream).unwrap_or_default(), last));
+            arrived.remove(&same_stay.0.stream);
+            continued.push(same_stay);
         }
     }
     stale.extend(arrived.into_keys());
-    let mut refolded = refold(connection, organization, stale).await?;
-    continued.retain(|(_, last)| !refolded.streams.contains(&last.stream));
-    let mut continued: Vec<_> = continued
-        .into_iter()
-        .flat_map(|(events, last)| folds::fold(last.stream, Some(last), events))
-        .collect();
+    let (mut folded, _) = gather(connection, organization, &mut stale).await?;
+    continued.retain(|(visit, _)| !stale.contains(&visit.stream));
     let merges = merges(
         connection,
         organization,
-        continued.iter().filter_map(|visit| visit.mrn(organization)).collect(),
+        continued.iter().filter_map(|(visit, _)| visit.mrn(organization)).collect(),
     )
     .await?;
-    continued.iter_mut().for_each(|visit| merges.relabel(organization, visit));
-    refolded.visits.extend(continued);
-    rows::replace(connection, organization, &refolded, now).await
+    continued.iter_mut().for_each(|(visit, _)| merges.relabel(organization, visit));
+    folded.extend(continued);
+
+    let arrivals = new.iter().rev().map(|reported| (reported.visit, reported.received_at)).collect();
+    let mut refolded = Refolded { streams: Vec::from_iter(stale), arrivals, ..Refolded::default() };
+    folded.iter().for_each(|one| refolded.add(organization, one));
+    rows::replace(connection, organization, &refolded, now).await.map(|()| folded)
 }
 
 /// An event of ours has no message. `id` stands in for one, and writing it twice does no harm.
@@ -94,10 +115,14 @@ pub async fn record_ours(
         visit,
         event,
     };
-    let reported: Vec<_> = ours.into_iter().map(reported).collect();
+    let mut reported: Vec<_> = ours.into_iter().map(reported).collect();
     take_turn(connection, organization).await?;
-    let replaced = stored::record(connection, &reported, |_| true).await?;
-    fold_in(connection, organization, &Vec::from_iter(&reported), replaced, now).await
+    let replaced = stored::record(connection, &mut reported, |_| true).await?;
+    let folded = fold_in(connection, organization, &Vec::from_iter(&reported), replaced, now).await?;
+    if let Some(owner) = organizations::find(connection, organization).await? {
+        kafka::tell_of(connection, &owner, folded, reported.iter().map(|one| one.message), None, now).await?;
+    }
+    Ok(())
 }
 
 /// Folds from the events alone.
@@ -106,9 +131,10 @@ pub async fn refold(
     organization: OrganizationId,
     mut streams: BTreeSet<VisitKey>,
 ) -> Result<Refolded> {
-    let visits =
-        gather(connection, organization, &mut streams).await?.0.into_iter().map(|(visit, _)| visit).collect();
-    Ok(Refolded { streams: Vec::from_iter(streams), visits })
+    let (folded, _) = gather(connection, organization, &mut streams).await?;
+    let mut refolded = Refolded { streams: Vec::from_iter(streams), ..Refolded::default() };
+    folded.iter().for_each(|one| refolded.add(organization, one));
+    Ok(refolded)
 }
 
 pub async fn with_events(
@@ -128,7 +154,8 @@ async fn gather(
     if wanted.is_empty() {
         return Ok(Default::default());
     }
-    let mut streams = events_of(connection, organization, wanted).await?;
+    let mut removed = HashMap::new();
+    let mut streams = events_of(connection, organization, wanted, &mut removed).await?;
     let mrns = streams.values().flatten().filter_map(|(_, event)| Mrn::of(organization, event)).collect();
     let merges = merges(connection, organization, mrns).await?;
     let joined = |events: &[(MessageId, Event)]| {
@@ -139,17 +166,19 @@ async fn gather(
         .flat_map(|events| joined(events))
         .filter(|stream| !wanted.contains(stream))
         .collect();
-    streams.extend(events_of(connection, organization, &others).await?);
+    streams.extend(events_of(connection, organization, &others, &mut removed).await?);
     wanted.extend(others);
 
     let mut by_survivor = Streams::new();
     for (stream, events) in streams {
         by_survivor.entry(joined(&events).first().copied().unwrap_or(stream)).or_default().extend(events);
     }
-    let mut visits: Vec<_> = by_survivor
-        .into_iter()
-        .flat_map(|(stream, events)| folds::fold_keeping_events(stream, None, events))
-        .collect();
+    let fold = |(stream, events)| {
+        let mut stays = folds::fold_keeping_events(stream, None, events);
+        folds::number_around(removed.get(&stream).map_or(&[], Vec::as_slice), &mut stays);
+        stays
+    };
+    let mut visits: Vec<_> = by_survivor.into_iter().flat_map(fold).collect();
     visits.iter_mut().for_each(|(visit, _)| merges.relabel(organization, visit));
     Ok((visits, merges))
 }
@@ -159,18 +188,22 @@ async fn gather(
 struct EventRow {
     visit_key: Uuid,
     message_id: Uuid,
+    removed_position: Option<i32>,
     body: serde_json::Value,
 }
 
 /// `OFFSET 0` keeps it one index lookup for each stream, however stale the statistics are.
 const EVENTS_OF: &str = "
     SELECT e.* FROM unnest($2) AS stream, LATERAL (
-        SELECT visit_key, message_id, body FROM events WHERE organization_id = $1 AND visit_key = stream AND in_a_visit OFFSET 0) AS e";
+        SELECT visit_key, message_id, removed_position, body FROM events
+        WHERE organization_id = $1 AND visit_key = stream AND (in_a_visit OR removed_position IS NOT NULL) OFFSET 0) AS e";
 
+/// `removed` gains the positions of the visits that were deleted by hand.
 async fn events_of(
     connection: &mut Connection,
     organization: OrganizationId,
     wanted: &BTreeSet<VisitKey>,
+    removed: &mut HashMap<VisitKey, Vec<u32>>,
 ) -> Result<Streams> {
     use diesel::sql_types::{Array, Uuid};
     let mut streams = Streams::new();
@@ -181,10 +214,15 @@ async fn events_of(
             .load::<EventRow>(connection)
             .await?
         {
-            streams
-                .entry(row.visit_key.into())
-                .or_default()
-                .push((row.message_id.into(), serde_json::from_value(row.body)?));
+            match row.removed_position {
+                Some(position) => {
+                    removed.entry(row.visit_key.into()).or_default().push(position.unsigned_abs())
+                }
+                None => streams
+                    .entry(row.visit_key.into())
+                    .or_default()
+                    .push((row.message_id.into(), serde_json::from_value(row.body)?)),
+            }
         }
     }
     Ok(streams)

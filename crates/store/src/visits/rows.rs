@@ -1,9 +1,9 @@
 //! Writing folded visits into the tables that the census is read from.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use diesel::prelude::*;
-use diesel::sql_types::Jsonb;
+use diesel::sql_types::{self, Array, Jsonb};
 use diesel_async::RunQueryDsl;
 use serde_json::{Value, json};
 use uuid::Uuid;
@@ -11,6 +11,7 @@ use wardbell_domain::beds::BedKey;
 use wardbell_domain::census::Occupant;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::OrganizationId;
+use wardbell_domain::link::encounter::Encounter;
 use wardbell_domain::visit::short_code;
 use wardbell_domain::visits::{Standing, Visit, VisitState};
 
@@ -29,6 +30,7 @@ struct SpanRow {
     facility: String,
     bed_taken: Option<Uuid>,
     bed_freed: Option<Uuid>,
+    is_listed: bool,
     occupant: serde_json::Value,
 }
 
@@ -51,6 +53,7 @@ fn spans(organization: OrganizationId, visit: &Visit) -> Result<Vec<SpanRow>> {
             facility: visit.facility.clone(),
             bed_taken: bed(standing).filter(|bed| last_bed != Some(*bed)),
             bed_freed: bed(standing).filter(|_| ends_the_stay),
+            is_listed: visit.listing.is_some(),
             occupant: serde_json::to_value(Occupant::of(visit, since, standing))?,
         });
         last_bed = bed(standing);
@@ -79,7 +82,7 @@ const ADD: &str = "
     INSERT INTO discrepancies (visit_id, organization_id, facility, body)
     SELECT visit_id, organization_id, facility, body FROM jsonb_populate_recordset(NULL::discrepancies, $4)";
 
-fn visit_row(organization: OrganizationId, visit: &Visit, now: Moment) -> Value {
+fn visit_row(organization: OrganizationId, visit: &Visit, created_at: Moment, now: Moment) -> Value {
     let mrn = visit.mrn(organization);
     json!({
         "id": visit.id, "organization_id": organization, "stream": visit.stream, "position": visit.position,
@@ -89,6 +92,8 @@ fn visit_row(organization: OrganizationId, visit: &Visit, now: Moment) -> Value 
         "admitted_at": visit.admitted_at.map(json_time),
         "inpatient_discharge": visit.inpatient_discharge().map(json_time),
         "expected_until": visit.expected_until().map(json_time),
+        "listed_as": visit.listing.as_ref().map(|listing| &listing.patient), "encounter": Encounter::of(organization, visit),
+        "first_event_at": json_time(visit.first_event_at), "created_at": json_time(created_at),
         "last_event_at": json_time(visit.last_event_at), "changed_at": json_time(now), "body": visit,
     })
 }
@@ -102,17 +107,22 @@ pub async fn replace(
     let outdated = visits::stream
         .eq_any(refolded.streams.iter().map(|stream| stream.0))
         .or(visits::id.eq_any(refolded.visits.iter().map(|visit| visit.id.0)));
-    diesel::delete(visits::table.filter(outdated)).execute(connection).await?;
+    let dropped = diesel::delete(visits::table.filter(outdated)).returning((visits::id, visits::created_at));
+    let created: HashMap<Uuid, Moment> =
+        dropped.load::<(Uuid, Moment)>(connection).await?.into_iter().collect();
+    place_events(connection, refolded).await?;
     facilities::note_places(connection, organization, &refolded.visits, now).await?;
     for chunk in refolded.visits.chunks(ROWS_AT_ONCE) {
         let [mut rows, mut span_rows, mut departures, mut discrepancies] = <[Vec<Value>; 4]>::default();
         for visit in chunk {
-            rows.push(visit_row(organization, visit, now));
+            let created_at =
+                created.get(&visit.id.0).or(refolded.arrivals.get(&visit.stream)).unwrap_or(&now);
+            rows.push(visit_row(organization, visit, *created_at, now));
             span_rows.extend(spans(organization, visit)?.into_iter().map(|span| {
                 json!({
                     "visit_id": visit.id, "since": json_time(span.since), "until": span.until.map(json_time),
                     "organization_id": organization, "facility": span.facility, "bed_taken": span.bed_taken,
-                    "bed_freed": span.bed_freed, "occupant": span.occupant,
+                    "bed_freed": span.bed_freed, "is_listed": span.is_listed, "occupant": span.occupant,
                 })
             }));
             let left = last_departures(organization, visit).into_iter();
@@ -130,6 +140,21 @@ pub async fn replace(
             .bind::<Jsonb, Value>(discrepancies.into())
             .execute(connection)
             .await?;
+    }
+    Ok(())
+}
+
+async fn place_events(connection: &mut Connection, Refolded { placed, .. }: &Refolded) -> Result<()> {
+    const PLACE: &str = "
+        UPDATE events AS e SET visit_id = p.visit FROM unnest($1, $2, $3) AS p (message, stream, visit)
+        WHERE e.message_id = ANY ($1) AND (e.message_id, e.visit_key) = (p.message, p.stream) AND e.in_a_visit AND e.visit_id <> p.visit";
+    if !placed.is_empty() {
+        let (messages, streams, visits): (Vec<_>, Vec<_>, Vec<_>) =
+            placed.iter().map(|(message, stream, visit)| (message.0, stream.0, visit.0)).collect();
+        let query = statement(PLACE)
+            .bind::<Array<sql_types::Uuid>, _>(messages)
+            .bind::<Array<sql_types::Uuid>, _>(streams);
+        query.bind::<Array<sql_types::Uuid>, _>(visits).execute(connection).await?;
     }
     Ok(())
 }

@@ -9,7 +9,6 @@ invented, with names as common as the Census has them, and all live in one state
 import itertools
 import os
 import random
-import re
 import statistics
 import sys
 import tempfile
@@ -114,14 +113,14 @@ def measure(size: int, folder: Path) -> Figures:
         report = service.run("import", roster)
         load_seconds = time.monotonic() - began
         assert report.startswith(f"{size} created"), report
-        peak = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{service.pid}/status").read_text())
+        peak = service.peak_bytes()
         rounds = [
             time_to_process(service, messages[start : start + MESSAGES]) for start in range(0, 2 * wanted, MESSAGES)
         ]
         sample = members[::20]
         matched = sum(bool(service.call(f"/hl7v2/patient/{person.patient_id}")["messages"]) for person in sample)
     milliseconds = statistics.median(rounds) / MESSAGES * 1000
-    return Figures(load_seconds, int(peak[0]) * 1024 / 1e6, milliseconds, matched / len(sample))
+    return Figures(load_seconds, peak / 1e6, milliseconds, matched / len(sample))
 
 
 def main() -> None:

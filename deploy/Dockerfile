@@ -5,7 +5,7 @@
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
 COPY . .
-RUN cargo build --release --locked
+RUN cargo build --release --locked --features kafka-tls
 
 FROM debian:bookworm-slim
 # PostgreSQL is for the private cluster, which runs only when DATABASE_URL is not set.

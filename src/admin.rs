@@ -144,6 +144,9 @@ struct Source {
     /// In production, match its events against every organization with network access
     #[arg(long)]
     share_with_network: Option<bool>,
+    /// A topic of HL7 v2 to consume, on the organization's Kafka cluster
+    #[arg(long, value_name = "TOPIC")]
+    kafka_topic: Option<String>,
     /// Answer just what MSH-15 and MSH-16 ask for
     #[arg(long)]
     strict_acks: Option<bool>,

@@ -17,6 +17,7 @@ mod faults;
 mod fhir;
 mod harness;
 mod intake;
+mod link;
 mod live;
 mod matching;
 mod message_log;

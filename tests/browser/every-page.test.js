@@ -30,6 +30,8 @@ before(async () => {
   await service.report("A02", { ...stay, mrn: "2", born: "19650101" });
   await service.report("A03", stay);
   await service.report("A01", { ...stay, visit: "again" });
+  await service.call("POST", "/census/config", { facilityId: PLACE, scheduledTrigger: "0 0 6 1 1 ?" });
+  await service.call("POST", `${facility}/census-runs`, [{ listType: "Admit", patientIds: ["Zyxwv"] }]);
   await service.call("POST", `${facility}/reconciliations`, `mrn,unit,room,bed\n${cell},4W,1,A\n`);
 });
 after(() => Promise.all([browser?.close(), service.remove()]));

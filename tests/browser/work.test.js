@@ -197,3 +197,27 @@ test("a form names what is wrong by its label, and keeps what was typed", async 
   assert.match(page.errors.pop(), /status of 422/);
   await assertSound(page);
 });
+
+test("a census is scheduled and run now, and a held run is released", async (t) => {
+  let entry = Array.from({ length: 12 }, (_, number) => ({ item: { reference: `Patient/p${number}` } }));
+  const ehr = http.createServer((_, reply) => reply.end(JSON.stringify({ resourceType: "List", entry }))).listen(0, "127.0.0.1");
+  t.after(() => ehr.close());
+  await once(ehr, "listening");
+  await open("Schedules");
+  await press("Add a schedule");
+  await page.getByLabel("Facility code").fill("BIRCH");
+  await page.getByLabel("When").fill("0 0 6 1 1 ?");
+  await page.keyboard.press("Enter");
+  await sees("No run yet");
+  const source = { method: "list", url: `http://127.0.0.1:${ehr.address().port}`, lists: [{ list_id: "in", list_type: "Admit" }] };
+  await service.call("PUT", "/api/v1/facilities/BIRCH/census-source", source);
+  await press("Run now");
+  await page.getByRole("row", { name: /Done 12 0/ }).waitFor();
+  entry = [];
+  await press("Run now");
+  await page.getByRole("row", { name: /Held 12 of 12 open visits/ }).waitFor();
+  await assertSound(page);
+  await press("Release");
+  await page.getByRole("row", { name: /forced Done 0 12/ }).waitFor();
+  await assertSound(page);
+});

@@ -6,6 +6,7 @@ import base64
 import json
 import os
 import queue
+import re
 import socket
 import ssl
 import subprocess
@@ -22,7 +23,7 @@ from typing import Any, TypeVar
 
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[2] / "target"))
 BINARY = str(TARGET / os.environ.get("PROFILE", "debug") / "wardbell")
-PATIENCE_SECONDS = 120
+PATIENCE_SECONDS = int(os.environ.get("PATIENCE_SECONDS", 120))
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 CLEAN_ENVIRONMENT = {
     name: value for name, value in os.environ.items() if not name.startswith(("WARDBELL_", "DATABASE_URL"))
@@ -65,6 +66,7 @@ class Service:
 
     def __init__(self, folder: Path, pid: int, environment: dict[str, str]) -> None:
         addresses = json.loads((folder / "addresses.json").read_text())
+        self.credentials = json.loads((folder / "credentials.json").read_text())
         self.folder = folder
         self.pid = pid
         self.environment = environment
@@ -73,8 +75,7 @@ class Service:
         self.log_in()
 
     def log_in(self) -> None:
-        credentials = json.loads((self.folder / "credentials.json").read_text())
-        self.headers = {"client-id": credentials["client_id"], "client-secret": credentials["client_secret"]}
+        self.headers = {"client-id": self.credentials["client_id"], "client-secret": self.credentials["client_secret"]}
         self.headers = {"Authorization": f"Bearer {self.text('/auth')}"}
 
     def set_clock(self, moment: datetime) -> None:
@@ -83,21 +84,24 @@ class Service:
         (self.folder / "clock.new").replace(self.folder / "clock")
         self.log_in()
 
-    def text(self, path: str, body: object = None) -> str:
+    def text(self, path: str, body: object = None, method: str | None = None) -> str:
         data = None if body is None else json.dumps(body).encode()
-        with DIRECT.open(urllib.request.Request(self.url + path, data, self.headers)) as reply:
+        as_operator = {"Authorization": f"Bearer {self.credentials['operator_token']}"}
+        headers = as_operator if path.startswith("/admin/") else self.headers
+        with DIRECT.open(urllib.request.Request(self.url + path, data, headers, method=method)) as reply:
             return bytes(reply.read()).decode()
 
-    def call(self, path: str, body: object = None) -> Any:
-        return json.loads(self.text(path, body))
+    def call(self, path: str, body: object = None, method: str | None = None) -> Any:
+        return json.loads(self.text(path, body, method))
 
     def create(self, things: str, **fields: object) -> Any:
         """As the operator, in the sandbox."""
-        credentials = json.loads((self.folder / "credentials.json").read_text())
-        body = json.dumps({"organization_id": credentials["organization_id"]} | fields).encode()
-        headers = {"Authorization": f"Bearer {credentials['operator_token']}"}
-        with DIRECT.open(urllib.request.Request(f"{self.url}/admin/v1/{things}", body, headers)) as reply:
-            return json.load(reply)
+        return self.call(f"/admin/v1/{things}", {"organization_id": self.credentials["organization_id"]} | fields)
+
+    def finished(self, run: dict[str, Any]) -> Any:
+        """One of ALDER's census runs, once it is over."""
+        path = f"/api/v1/facilities/ALDER/census-runs/{run['id']}"
+        return eventually("a census run", lambda: (now := self.call(path))["status"] != "running" and now)
 
     def follow(self, patient: dict[str, str]) -> None:
         ours = self.call("/api/v1/patients", patient)["particle_patient_id"]
@@ -114,15 +118,19 @@ class Service:
             if not connection.makefile("rb").read().endswith(b"\x1c\r"):
                 raise ConnectionError("the batch was not acknowledged")
 
+    def peak_bytes(self) -> int:
+        """The most memory that the process has held. Linux only."""
+        return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.pid}/status").read_text())[0]) * 1024
+
     def wait_until_processed(self) -> None:
         eventually("processing", lambda: self.call("/api/v1/messages?status=received")["total"] == 0)
 
     @contextmanager
-    def another_worker(self) -> Iterator[None]:
-        flags = ["--data-dir", str(self.folder), "--log", "warn"]
+    def another_worker(self) -> Iterator[subprocess.Popen[bytes]]:
+        flags = ["--data-dir", str(self.folder), "--allow-callback-net", "127.0.0.1", "--log", "warn"]
         with subprocess.Popen([BINARY, "serve", *flags], env=self.environment | {"WARDBELL_ROLE": "worker"}) as process:
             try:
-                yield
+                yield process
             finally:
                 process.terminate()
 

@@ -251,3 +251,19 @@ async fn a_rebuild_mends_the_visits_and_keeps_their_ids() {
     assert_eq!(facts().await, before);
     app.customer.post_bytes(REBUILD, "").await.with_status(400);
 }
+
+#[tokio::test]
+async fn a_timeout_that_is_deleted_is_not_made_again_and_holds_up_no_other() {
+    let mut app = App::start().await;
+    let registered = async |app: &mut App, visit: &str, events: usize| {
+        app.report(&Adt::of(visit, "E", "A04", "202601011200")).await;
+        app.pass_seconds(60).await;
+        let all = async || app.customer.records("events", "").await.as_array().cloned();
+        eventually("the timeout", async || all().await.filter(|all| all.len() == events)).await
+    };
+    let timeout = registered(&mut app, "V1", 2).await.remove(1);
+    app.customer.delete(&format!("{EVENTS}/{}", text(&timeout["id"]))).await.with_status(202);
+    registered(&mut app, "V2", 3).await;
+    registered(&mut app, "V3", 5).await;
+    assert_eq!(app.customer.records("encounters/current", "").await[0]["dischargeDate"], Value::Null);
+}

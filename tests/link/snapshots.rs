@@ -134,3 +134,23 @@ async fn lists_close_no_adt_visit_and_nobody_counts_twice() {
     let open = app.customer.stays().await;
     assert_eq!(open.split(' ').filter(|stay| !stay.starts_with('-')).count(), 2, "{open}");
 }
+
+#[tokio::test]
+async fn the_wrong_patients_stay_held_however_often_they_come() {
+    let app = App::start().await;
+    let ten = |prefix: &str| json!([{"listType": "Admit", "patientIds": Vec::from_iter((0..10).map(|number| format!("{prefix}{number}")))}]);
+    app.customer.apply(ten("ours")).await;
+    assert_eq!(outcome(&app.customer.apply(ten("theirs")).await), json!(["held", 10, 0]));
+    assert_eq!(outcome(&app.customer.apply(ten("theirs")).await), json!(["held", 0, 0]));
+}
+
+#[tokio::test]
+async fn a_snapshot_from_the_future_shuts_out_no_fresh_one() {
+    let app = App::start().await;
+    app.customer.apply(at("2262-01-01", snapshot(&["a"], &[]))).await;
+    assert_eq!(outcome(&app.customer.apply(snapshot(&["a", "b"], &[])).await), json!(["done", 1, 0]));
+    app.customer
+        .post_bytes("/api/v1/facilities/ALDER/reconciliations", "mrn,unit,room,bed\n7,4W,1,A\n")
+        .await
+        .with_status(409);
+}

@@ -68,6 +68,11 @@ impl Reconciling {
         let report = uploaded_list(&caller.api, request, body, lists::census_report).await?;
         let mut transaction = caller.begin().await?;
         let facility = facility(&mut transaction, caller.organization.id, &code).await?;
+        if census::comes_from_lists(&mut transaction, &facility).await? {
+            let words =
+                "this facility's census comes from its EHR's lists, which have no MRNs or beds to compare";
+            return Err(ApiError::new(poem::http::StatusCode::CONFLICT, words));
+        }
         let midnight = || facility.end_of(date.or_else(|| facility.date_at(caller.now()).pred_opt())?);
         let at = at
             .or_else(midnight)

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use poem::http::StatusCode;
 use poem_openapi::param::Path;
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
@@ -204,6 +205,17 @@ impl Clusters {
     ) -> ApiResult<Json<KafkaOut>> {
         let (cluster, now) = (body.0.check(operator.api.abilities.kafka_tls)?, operator.api.clock.now());
         let (mut transaction, mut owner) = hold(&operator, &id).await?;
+        let (others, _) = kafka::readers(&mut transaction).await?;
+        if others
+            .iter()
+            .filter(|other| other.id != owner.id)
+            .flat_map(|other| &other.kafka)
+            .any(|other| cluster.competes_with(other))
+        {
+            let words =
+                "another organization reads that topic of lists there: give this one its own, in topics";
+            return Err(ApiError::new(StatusCode::CONFLICT, words));
+        }
         owner.kafka = Some(Box::new(cluster));
         kafka::configure(&mut transaction, &owner, now).await?;
         let reply = described(&mut transaction, &owner, now).await?;

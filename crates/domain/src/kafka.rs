@@ -35,6 +35,17 @@ pub struct Kafka {
     pub topics: BTreeMap<Topic, String>,
 }
 
+impl Kafka {
+    /// Whether the two would share out one topic of lists, so that each got only some of its snapshots.
+    pub fn competes_with(&self, other: &Self) -> bool {
+        let setting = |kafka: &Self, name| kafka.settings.get(name).cloned().unwrap_or_default();
+        let (ours, theirs) = (setting(self, "bootstrap.servers"), setting(other, "bootstrap.servers"));
+        ours.split(',').any(|one| theirs.split(',').any(|another| one.trim() == another.trim()))
+            && setting(self, "group.id") == setting(other, "group.id")
+            && self.topic(Topic::Acquired) == other.topic(Topic::Acquired)
+    }
+}
+
 pub fn topic_name(text: &str) -> Result<String, &'static str> {
     let is_legal = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
     // There must be room for "-Error" within Kafka's 249.

@@ -1,5 +1,7 @@
 //! What consumed records become: messages and census runs, or else records on the error topic.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use rdkafka::Message;
 use rdkafka::message::{Headers, OwnedMessage};
 use uuid::Uuid;
@@ -55,10 +57,11 @@ impl Feed {
             consumed.timestamp()
         );
         let value = consumed.payload().unwrap_or_default();
-        let headers = consumed
-            .headers()
-            .into_iter()
-            .flat_map(|headers| (0..headers.count()).filter_map(|at| headers.try_get(at)));
+        let headers = consumed.headers().into_iter().flat_map(|headers| {
+            // The client panics on a name that is not UTF-8.
+            (0..headers.count())
+                .filter_map(|at| catch_unwind(AssertUnwindSafe(|| headers.try_get(at))).ok()?)
+        });
         Record {
             id: Uuid::from_bytes(digest_of_parts([
                 self.owner.id.0.as_bytes().as_slice(),
@@ -172,13 +175,13 @@ async fn take_lists(
         }
         (key, named) => key.or(named).unwrap_or_default(),
     };
-    if configs::find(connection, owner.id, facility).await?.is_none() {
-        return Ok(Err("the facility has no census configuration".into()));
-    }
     if let Some(id) = snapshot.tracking_id.and_then(|id| id.parse().ok())
         && runs::find(connection, owner.id, id).await?.is_some_and(|run| run.polls())
     {
         return Ok(Ok(()));
+    }
+    if configs::find(connection, owner.id, facility).await?.is_none() {
+        return Ok(Err("the facility has no census configuration".into()));
     }
     let (run, message) = (Run::new(owner.id, facility, Cause::Kafka, now), MessageId(record.id));
     if runs::store_snapshot(connection, &run, message, json.to_vec(), now).await? {

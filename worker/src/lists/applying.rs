@@ -13,7 +13,7 @@ use wardbell_domain::source::Source;
 use wardbell_domain::trigger::Trigger;
 use wardbell_fhir::received::parse_json;
 use wardbell_store::events::Reported;
-use wardbell_store::link::lists::{self, Open};
+use wardbell_store::link::lists::{self, Applied, Open};
 use wardbell_store::link::runs::{self, Lease};
 use wardbell_store::{Connection, messages, sources, visits};
 
@@ -31,6 +31,7 @@ struct Situation {
     tracking_id: Option<String>,
     now: Listings,
     before: Listings,
+    held: usize,
     open: Vec<Open>,
     lately_absent: HashSet<String>,
 }
@@ -41,15 +42,15 @@ impl Situation {
         let gone = || Stop::Failed("the snapshot is no longer kept".into());
         let stored = run.snapshot.ok_or_else(gone)?;
         let last = lists::last_applied(connection, run).await?;
-        if last.as_ref().is_some_and(|(at, _)| run.is_outdated_by(*at)) {
+        if last.as_ref().is_some_and(|last| run.is_outdated_by(last.taken_at)) {
             return Ok(None);
         }
         let (_, raw) =
             messages::find(connection, run.organization, stored.message).await?.ok_or_else(gone)?;
         let mut snapshot =
             parse_json(&raw.body).ok().and_then(|body| Snapshot::read(&body).ok()).ok_or_else(gone)?;
-        let (tracking_id, now, before) =
-            (snapshot.tracking_id.take(), snapshot.into_listings(), last.unwrap_or_default().1);
+        let (tracking_id, now) = (snapshot.tracking_id.take(), snapshot.into_listings());
+        let Applied { listings: before, held, .. } = last.unwrap_or_default();
         let leaving = now.newly_discharged(&before).collect();
         let lately_absent =
             lists::absent_since(connection, run, leaving, stored.taken_at - DISCHARGE_LIST_LAG).await?;
@@ -58,6 +59,7 @@ impl Situation {
             tracking_id,
             now,
             before,
+            held,
             open: lists::open_visits(connection, run).await?,
             lately_absent,
         }))
@@ -65,7 +67,10 @@ impl Situation {
 
     fn plan(&self, is_forced: bool) -> Plan<'_> {
         let open = BTreeSet::from_iter(self.open.iter().map(|visit| visit.patient.as_str()));
-        self.now.plan(&Known { before: &self.before, open, lately_absent: &self.lately_absent }, is_forced)
+        self.now.plan(
+            &Known { before: &self.before, open, lately_absent: &self.lately_absent, held: self.held },
+            is_forced,
+        )
     }
 
     fn open_visits_of<'a>(&'a self, patient: &'a str) -> impl Iterator<Item = &'a Open> {

@@ -32,14 +32,12 @@ impl Runner {
         ehr: &Ehr<'_>,
         source: &CensusSource,
     ) -> Result<(Vec<PatientList>, Option<Moment>), Stop> {
-        let status = match run.export.clone() {
+        let status = match run.take_export_at(&ehr.peer.base) {
             Some(status) => status,
-            None => {
-                let status = ehr.begin_export(source.group.as_deref().unwrap_or_default()).await?;
-                run.export = Some(status.clone());
-                self.save(lease, run).await.map(|()| status)?
-            }
+            None => ehr.begin_export(source.group.as_deref().unwrap_or_default()).await?,
         };
+        run.export = Some((ehr.peer.base.clone(), status.clone()));
+        self.save(lease, run).await?;
         let manifest = ehr.manifest(&status).await?;
         let patients = ehr.exported_patients(&manifest, &status).await?;
         Ok((

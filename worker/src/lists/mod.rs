@@ -141,13 +141,14 @@ impl Runner {
 
     async fn fail(&self, lease: Lease, mut run: Run, reason: String) -> Result<()> {
         tracing::warn!(run = %run.id, organization = %run.organization, reason, "a census run failed");
-        let export = run.export.clone();
+        let mut unfinished = run.clone();
         run.finish(RunStatus::Failed, Some(reason), self.clock.now());
         if let Err(Stop::Store(error)) = self.save(lease, &run).await {
             return Err(error);
         }
-        if let Some((export, (owner, source))) = export.zip(self.set_up_of(&run).await.ok())
-            && let Some(ehr) = source.and_then(|source| Ehr::of(&self.peers, &source, &owner))
+        if let Ok((owner, Some(source))) = self.set_up_of(&run).await
+            && let Some(ehr) = Ehr::of(&self.peers, &source, &owner)
+            && let Some(export) = unfinished.take_export_at(&ehr.peer.base)
         {
             ehr.end_export(&export).await;
         }
@@ -195,7 +196,9 @@ impl Runner {
             };
             self.store(lease, run, &owner, snapshot).await?;
         }
-        if let Some((ehr, export)) = ehr.as_ref().zip(run.export.take()) {
+        if let Some(ehr) = &ehr
+            && let Some(export) = run.take_export_at(&ehr.peer.base)
+        {
             ehr.end_export(&export).await;
         }
         match ehr.filter(|_| source.is_some_and(|source| source.read_patients)) {

@@ -78,8 +78,8 @@ pub struct Run {
     /// None while an earlier run of the facility goes on.
     pub started_at: Option<Moment>,
     pub finished_at: Option<Moment>,
-    /// The status URL of the export that is under way.
-    pub export: Option<String>,
+    /// The EHR's base, and the status URL of the export that is under way there.
+    pub export: Option<(String, String)>,
     pub snapshot: Option<Stored>,
     pub admitted: usize,
     pub discharged: usize,
@@ -125,11 +125,18 @@ impl Run {
         self.snapshot.map_or(self.stage == Stage::Fetching, |stored| stored.was_polled)
     }
 
-    /// What we have just fetched is never outdated, whatever somebody's wrong clock said of the snapshot before.
+    /// A snapshot of this moment is not outdated by one that somebody's wrong clock has put in the future.
     pub fn is_outdated_by(&self, last_applied: Moment) -> bool {
-        let is_fresh =
-            |stored: &Stored| stored.was_polled && Some(stored.taken_at + FURTHEST_AHEAD) >= self.started_at;
-        self.snapshot.is_some_and(|stored| stored.taken_at < last_applied && !is_fresh(&stored))
+        let now = self.started_at.unwrap_or(self.created_at);
+        let is_saner = |taken_at: Moment| {
+            (taken_at - now).abs() <= FURTHEST_AHEAD && last_applied > now + FURTHEST_AHEAD
+        };
+        self.snapshot.is_some_and(|stored| stored.taken_at < last_applied && !is_saner(stored.taken_at))
+    }
+
+    /// Takes the status URL, unless the census source has become another server, whose secrets must not go there.
+    pub fn take_export_at(&mut self, base: &str) -> Option<String> {
+        self.export.take().filter(|(begun_at, _)| begun_at == base).map(|(_, status)| status)
     }
 
     pub fn finish(&mut self, status: RunStatus, reason: Option<String>, now: Moment) {

@@ -31,6 +31,8 @@ pub struct Known<'a> {
     pub open: BTreeSet<&'a str>,
     /// Those whose last visit absence closed, within [`DISCHARGE_LIST_LAG`].
     pub lately_absent: &'a HashSet<String>,
+    /// How many discharges were held after the last snapshot.
+    pub held: usize,
 }
 
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -59,14 +61,16 @@ impl Listings {
             everybody.into_iter().filter_map(|patient| Some((patient, self.change(patient, known)?))),
         );
         let absent = changes.iter().filter(|(_, change)| *change == Change::Absence).count();
-        if is_forced || absent < FEWEST_HELD || absent * 2 <= known.open.len() {
+        // Those whom a held snapshot has admitted must not tip the balance when it comes again.
+        let is_suspect = absent * 2 > known.open.len() || (1..=absent).contains(&known.held);
+        if is_forced || absent < FEWEST_HELD || !is_suspect {
             return Plan { changes, held: 0 };
         }
         changes.retain(|(_, change)| *change != Change::Absence);
         Plan { changes, held: absent }
     }
 
-    fn change(&self, patient: &str, Known { before, open, lately_absent }: &Known<'_>) -> Option<Change> {
+    fn change(&self, patient: &str, Known { before, open, lately_absent, .. }: &Known<'_>) -> Option<Change> {
         let is_listed = self.admit.contains_key(patient);
         let comes = is_listed
             && (is_new(patient, &self.admit, &before.admit) || !self.discharge.contains_key(patient));

@@ -41,7 +41,7 @@ fn each_row_of_the_table_with_and_without_an_open_visit() {
             let (open, lately_absent) =
                 (BTreeSet::from_iter(open.iter().copied()), absent.iter().map(ToString::to_string).collect());
             listed(now)
-                .plan(&Known { before: &listed(before), open, lately_absent: &lately_absent }, false)
+                .plan(&Known { held: 0, before: &listed(before), open, lately_absent: &lately_absent }, false)
                 .changes
                 .pop()
                 .map(|(_, change)| change)
@@ -65,6 +65,7 @@ fn the_guard_holds_ten_or_more_that_are_over_half() {
             ..Listings::default()
         };
         let known = Known {
+            held: 0,
             before: &now,
             open: ids.iter().map(String::as_str).collect(),
             lately_absent: &HashSet::new(),
@@ -79,13 +80,13 @@ proptest! {
 
     #[test]
     fn the_same_snapshot_twice_changes_nothing(days in prop::collection::vec(prop::collection::vec((0..2_usize, 0..3_usize, 0..30_u8), 0..40), 1..6)) {
-        let (mut before, mut open) = (Listings::default(), BTreeSet::<String>::new());
+        let (mut before, mut open, mut held) = (Listings::default(), BTreeSet::<String>::new(), 0);
         for day in days {
             let list = |(kind, frame, patient): &(usize, usize, u8)| json!({"ListType": ListType::ALL[*kind], "TIMEFRAME": frame, "patientids": [patient]});
             let now = Snapshot::read(&day.iter().map(list).collect()).map(Snapshot::into_listings).unwrap_or_default();
             for is_again in [false, true] {
                 let were_open = open.clone();
-                let known = Known { before: &before, open: were_open.iter().map(String::as_str).collect(), lately_absent: &HashSet::new() };
+                let known = Known { held, before: &before, open: were_open.iter().map(String::as_str).collect(), lately_absent: &HashSet::new() };
                 let plan = now.plan(&known, false);
                 prop_assert!(!is_again || plan.changes.is_empty(), "{plan:?}");
                 for (patient, change) in &plan.changes {
@@ -96,6 +97,7 @@ proptest! {
                     };
                     prop_assert!(is_possible);
                 }
+                held = plan.held;
                 before = if plan.held > 0 { now.clone().on_top_of(before.clone()) } else { now.clone() };
             }
         }

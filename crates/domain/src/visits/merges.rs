@@ -64,10 +64,10 @@ impl Merges {
         visit.mrn = visit.mrn(owner).map(|mrn| self.group(&mrn).first().unwrap_or(&mrn).identifier());
     }
 
-    /// The streams that are one with this event's, the survivor's first. None if it has a visit number to go by.
+    /// The streams that are one with this event's, the survivor's first. None if it has a visit number or a listing to go by.
     pub fn streams(&self, owner: OrganizationId, event: &Event) -> Vec<VisitKey> {
         let group = Mrn::of(owner, event)
-            .filter(|_| !event.visit.is_numbered())
+            .filter(|_| !event.visit.is_numbered() && event.listing.is_none())
             .map_or(&[][..], |mrn| self.group(&mrn));
         group.iter().map(|mrn| VisitKey::of_mrn(owner, &event.facility.code, mrn)).collect()
     }

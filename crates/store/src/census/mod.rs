@@ -18,7 +18,7 @@ use wardbell_domain::ids::VisitId;
 use wardbell_domain::visits::Discrepancy;
 
 use crate::paging::counted;
-use crate::schema::{discrepancies, visit_spans, visits};
+use crate::schema::{census_lists, discrepancies, visit_spans, visits};
 use crate::statement::{Body, from_bodies, statement};
 use crate::{Connection, Page, PageRequest, Result};
 
@@ -28,6 +28,11 @@ async fn counts_lists(connection: &mut Connection, facility: &Facility) -> Resul
         .filter(visits::organization_id.eq(facility.organization.0).and(visits::facility.eq(&facility.code)));
     let by_adt = own.filter(visits::listed_as.is_null().and(visits::state.is_not_null()));
     Ok(diesel::select(not(exists(by_adt))).get_result(connection).await?)
+}
+
+pub async fn comes_from_lists(connection: &mut Connection, facility: &Facility) -> Result<bool> {
+    let had_lists = exists(census_lists::table.find((facility.organization.0, &facility.code)));
+    Ok(diesel::select(had_lists).get_result(connection).await? && counts_lists(connection, facility).await?)
 }
 
 /// With no `at`, by all that has been reported, even with a time that lies ahead of our clock.

@@ -18,13 +18,25 @@ use crate::schema::{census_lists, visits};
 use crate::statement::{Body, statement};
 use crate::{Connection, Result};
 
-/// With the time of the snapshot.
-pub async fn last_applied(connection: &mut Connection, run: &Run) -> Result<Option<(Moment, Listings)>> {
-    let own = census_lists::table
-        .find((run.organization.0, &run.facility))
-        .select((census_lists::applied_at, census_lists::listings));
-    let row: Option<(Moment, Vec<u8>)> = own.first(connection).await.optional()?;
-    row.map(|(at, json)| Ok((at, serde_json::from_slice(&json)?))).transpose()
+#[derive(Default)]
+pub struct Applied {
+    pub taken_at: Moment,
+    pub listings: Listings,
+    pub held: usize,
+}
+
+pub async fn last_applied(connection: &mut Connection, run: &Run) -> Result<Option<Applied>> {
+    use census_lists::{applied_at, held_discharges, listings, table};
+    let own = table.find((run.organization.0, &run.facility)).select((applied_at, listings, held_discharges));
+    let Some((taken_at, json, held)) = own.first::<(Moment, Vec<u8>, i32)>(connection).await.optional()?
+    else {
+        return Ok(None);
+    };
+    Ok(Some(Applied {
+        taken_at,
+        listings: serde_json::from_slice(&json)?,
+        held: held.unsigned_abs() as usize,
+    }))
 }
 
 /// `held` is how many of the run's discharges wait.

@@ -92,6 +92,11 @@ pub async fn latest_facility(connection: &mut Connection, mrn: &Mrn) -> Result<O
     Ok(own.order(visits::last_event_at.desc()).select(visits::facility).first(connection).await.optional()?)
 }
 
+/// A timeout that somebody has deleted is not made again.
+const NOT_REOPENED: &str = "NOT EXISTS (
+    SELECT FROM events WHERE visit_id = visits.id AND deleted_at IS NOT NULL AND events.body ->> 'origin' = 'timeout'
+        AND (events.body ->> 'undoes')::timestamptz >= visits.last_event_at)";
+
 /// Emergency and outpatient visits with no event since `quiet_since`, which have not changed since `settled_since`.
 pub async fn gone_quiet(
     connection: &mut Connection,
@@ -102,6 +107,7 @@ pub async fn gone_quiet(
         // In the text of the query, so that every plan may use the partial index.
         .filter(diesel::dsl::sql::<Bool>("state = 'registered'"))
         .filter(visits::last_event_at.le(quiet_since).and(visits::changed_at.le(settled_since)))
+        .filter(diesel::dsl::sql::<Bool>(NOT_REOPENED))
         .limit(500)
         .select((visits::organization_id, visits::body))
         .load(connection)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from public_data import SHARED
-from service import DIRECT, MARISOL, TARGET, Receiver, Service, adt, running_service, wardbell
+from service import MARISOL, TARGET, Receiver, Service, adt, running_service, wardbell
 
 EXAMPLES = SHARED / "fhir/davinci/examples"
 VALIDATOR = TARGET / "fhir/validate"
@@ -26,7 +26,7 @@ def setUpModule() -> None:
 
 def notify(service: Service, token: str, example: Path) -> Any:
     headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/fhir+json"}
-    with DIRECT.open(
+    with service.opener.open(
         urllib.request.Request(f"{service.url}/fhir/$process-message", example.read_bytes(), headers)
     ) as reply:
         return json.load(reply)

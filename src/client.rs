@@ -1,9 +1,12 @@
 //! How the commands call a running service.
 
+use std::path::PathBuf;
+
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use reqwest::{Method, RequestBuilder, Response};
 use serde_json::Value;
+use wardbell_tls::{Check, ClientConfig, client_config};
 
 use crate::data_dir::{Addresses, Credentials, DataDir};
 use crate::serve::USUAL_HTTP;
@@ -13,6 +16,9 @@ pub struct ServiceFlags {
     /// The service's address [default: where it last listened, by the data folder]
     #[arg(long, env = "WARDBELL_URL", global = true)]
     url: Option<String>,
+    /// An authority's certificate, in PEM, to trust in place of the system's
+    #[arg(long, env = "WARDBELL_CA_FILE", global = true, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
     #[command(flatten)]
     data_dir: DataDir,
 }
@@ -35,10 +41,17 @@ pub struct ClientFlags {
 }
 
 impl ServiceFlags {
-    fn url(&self) -> String {
-        let last_listened = || self.data_dir.read().map_or(USUAL_HTTP, |addresses: Addresses| addresses.http);
-        let url = self.url.clone().unwrap_or_else(|| last_listened().to_string());
-        if url.contains("://") { url } else { format!("http://{url}") }
+    fn client(&self, token: String) -> Result<Client> {
+        let here = self.data_dir.read::<Addresses>().ok().filter(|_| self.url.is_none());
+        let url = self.url.clone().or(here.as_ref().map(Addresses::url)).unwrap_or(USUAL_HTTP.to_string());
+        let tls = match (here.and_then(|here| here.https_certificate), &self.ca_file) {
+            (Some(own), _) => Some(client_config(Check::Issuer, Some(&own), None)?),
+            (None, authority) => authority
+                .as_deref()
+                .map(|file| client_config(Check::IssuerAndName, Some(file), None))
+                .transpose()?,
+        };
+        Client::new(&if url.contains("://") { url } else { format!("http://{url}") }, tls, token)
     }
 
     fn credentials(&self, flags: &str) -> Result<Credentials> {
@@ -50,7 +63,7 @@ impl ServiceFlags {
     pub fn as_operator(&self, token: Option<String>) -> Result<Client> {
         let token = token
             .map_or_else(|| self.credentials("--operator-token").map(|found| found.operator_token), Ok)?;
-        Client::new(&self.url(), token)
+        self.client(token)
     }
 }
 
@@ -62,7 +75,7 @@ impl ClientFlags {
             }
             None => self.service.credentials("--client-id and --client-secret")?,
         };
-        Client::log_in(&self.service.url(), &credentials).await
+        self.service.client(String::new())?.logged_in(&credentials).await
     }
 }
 
@@ -73,22 +86,26 @@ pub struct Client {
 }
 
 impl Client {
-    pub fn new(url: &str, token: String) -> Result<Self> {
+    pub fn new(url: &str, tls: Option<ClientConfig>, token: String) -> Result<Self> {
         let parsed = reqwest::Url::parse(url).with_context(|| format!("{url} is not a URL"))?;
         let is_local =
             matches!(parsed.host_str(), Some("localhost" | "127.0.0.1" | "0.0.0.0" | "[::1]" | "[::]"));
         let builder = reqwest::Client::builder().connect_timeout(std::time::Duration::from_secs(10));
+        let builder = tls.into_iter().fold(builder, reqwest::ClientBuilder::tls_backend_preconfigured);
         let http = if is_local { builder.no_proxy() } else { builder }.build()?;
         Ok(Self { http, url: url.trim_end_matches('/').to_owned(), token })
     }
 
     pub async fn log_in(url: &str, credentials: &Credentials) -> Result<Self> {
-        let client = Self::new(url, String::new())?;
-        let request = client.http.get(format!("{}/auth", client.url));
+        Self::new(url, None, String::new())?.logged_in(credentials).await
+    }
+
+    async fn logged_in(self, credentials: &Credentials) -> Result<Self> {
+        let request = self.http.get(format!("{}/auth", self.url));
         let request = request
             .header("client-id", &credentials.client_id)
             .header("client-secret", &credentials.client_secret);
-        Ok(Self { token: client.send(request).await?.text().await?, ..client })
+        Ok(Self { token: self.send(request).await?.text().await?, ..self })
     }
 
     pub fn request(&self, method: Method, path: &str) -> RequestBuilder {

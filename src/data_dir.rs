@@ -2,8 +2,8 @@
 
 use std::fs::{self, File};
 use std::io::Write;
-use std::net::SocketAddr;
-use std::os::unix::fs::DirBuilderExt;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -43,10 +43,25 @@ impl DataFile for Credentials {
 }
 
 /// Where the service last listened.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Addresses {
     pub http: SocketAddr,
     pub mllp: SocketAddr,
+    /// The file of the service's own, which a command on the same machine can trust whatever names it has.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub https_certificate: Option<PathBuf>,
+}
+
+impl Addresses {
+    /// As this machine reaches it.
+    pub fn url(&self) -> String {
+        let ip = Some(self.http.ip()).filter(|ip| !ip.is_unspecified()).unwrap_or(Ipv4Addr::LOCALHOST.into());
+        format!(
+            "{}://{}",
+            if self.https_certificate.is_some() { "https" } else { "http" },
+            SocketAddr::new(ip, self.http.port())
+        )
+    }
 }
 
 impl DataFile for Addresses {
@@ -67,18 +82,46 @@ impl DataDir {
         read().with_context(|| format!("cannot read {}", path.display()))
     }
 
-    /// Whole or not at all, on disk when it returns, and readable by its owner alone.
     pub fn write<T: DataFile>(&self, content: &T) -> Result<PathBuf> {
         let path = self.path.join(T::NAME);
-        replace(&self.path, &path, content).with_context(|| format!("cannot write {}", path.display()))?;
-        Ok(path)
+        write_privately(&path, &serde_json::to_string_pretty(content)?).map(|()| path)
     }
 }
 
-fn replace(folder: &Path, path: &Path, content: &impl Serialize) -> Result<()> {
-    let mut draft = tempfile::NamedTempFile::new_in(folder)?;
-    writeln!(draft, "{}", serde_json::to_string_pretty(content)?)?;
-    draft.as_file().sync_all()?;
-    draft.persist(path)?;
-    Ok(File::open(folder)?.sync_all()?)
+pub fn write_privately(path: &Path, text: &str) -> Result<()> {
+    let draft = Draft::of(path)?;
+    writeln!(draft.file()?, "{text}").with_context(|| format!("cannot write {}", path.display()))?;
+    draft.keep()
+}
+
+/// A file that appears whole or not at all, is on disk when it does, and can be read by its owner alone.
+pub struct Draft {
+    file: tempfile::NamedTempFile,
+    path: PathBuf,
+}
+
+impl Draft {
+    pub fn of(path: &Path) -> Result<Self> {
+        let path = std::path::absolute(path)?;
+        let file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path));
+        Ok(Self { file: file.with_context(|| format!("cannot write {}", path.display()))?, path })
+    }
+
+    pub fn file(&self) -> Result<File> {
+        Ok(self.file.as_file().try_clone()?)
+    }
+
+    pub fn keep(self) -> Result<()> {
+        let Self { file, path } = self;
+        let keep = || {
+            // Root may replace a file that the service's own user must go on reading.
+            if let Ok(before) = path.metadata() {
+                let _ = fchown(&file, Some(before.uid()), Some(before.gid()));
+            }
+            file.as_file().sync_all()?;
+            file.persist(&path)?;
+            File::open(path.parent().unwrap_or(&path))?.sync_all()
+        };
+        keep().with_context(|| format!("cannot write {}", path.display()))
+    }
 }

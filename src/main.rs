@@ -9,6 +9,7 @@ mod hl7_files;
 mod import;
 mod inspect;
 mod listen;
+mod logging;
 mod match_files;
 mod output;
 mod roster_flags;
@@ -16,13 +17,12 @@ mod send;
 mod serve;
 mod signals;
 mod simulate;
+mod storage;
 
-use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{Parser, Subcommand};
-use tracing_subscriber::EnvFilter;
 
 /// Hospital admissions, discharges and transfers, as signed webhooks.
 #[derive(Parser)]
@@ -30,9 +30,8 @@ use tracing_subscriber::EnvFilter;
 struct Arguments {
     #[command(subcommand)]
     command: Command,
-    /// What to log: error, warn, info or debug
-    #[arg(long, global = true, env = "WARDBELL_LOG", value_name = "LEVEL")]
-    log: Option<tracing::Level>,
+    #[command(flatten)]
+    log: logging::LogFlags,
 }
 
 #[derive(Subcommand)]
@@ -55,14 +54,20 @@ enum Command {
     Simulate(simulate::Arguments),
     /// Create, list and change organizations, clients, sources and users
     Admin(Box<admin::Arguments>),
+    /// Make and rotate the key that seals stored data
+    Key(storage::key::Arguments),
+    /// Verify or export the audit log
+    Audit(storage::audit::Arguments),
+    /// Write the database to a file, while the service goes on
+    Backup(storage::backup::Arguments),
+    /// Load a backup into an empty database
+    Restore(storage::backup::Arguments),
 }
 
 #[tokio::main]
 async fn main() -> ExitCode {
     let Arguments { command, log } = Arguments::parse();
-    let usual =
-        if matches!(command, Command::Serve(_)) { tracing::Level::INFO } else { tracing::Level::WARN };
-    start_logging(log.unwrap_or(usual));
+    log.start(matches!(command, Command::Serve(_)));
     // An error means only that a provider is installed already.
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     match run(command).await {
@@ -86,15 +91,9 @@ async fn run(command: Command) -> Result<()> {
         Command::Import(arguments) => import::run(arguments).await,
         Command::Simulate(arguments) => simulate::run(arguments).await,
         Command::Admin(arguments) => admin::run(*arguments).await,
+        Command::Key(arguments) => storage::key::run(arguments).await,
+        Command::Audit(arguments) => storage::audit::run(arguments).await,
+        Command::Backup(arguments) => storage::backup::back_up(arguments).await,
+        Command::Restore(arguments) => storage::backup::restore(arguments).await,
     }
-}
-
-/// Other crates stay silent: at `debug`, the database driver would log patients' details.
-fn start_logging(level: tracing::Level) {
-    tracing_subscriber::fmt()
-        .with_env_filter(EnvFilter::new(format!("off,poem=error,wardbell={level}")))
-        .with_writer(std::io::stderr)
-        .with_ansi(std::io::stderr().is_terminal())
-        .with_target(false)
-        .init();
 }

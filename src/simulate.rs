@@ -17,13 +17,12 @@ use wardbell_domain::simulation::{Hospital, Plan, Present};
 use wardbell_hl7::writing;
 
 use crate::output::print;
-use crate::send::Link;
+use crate::send::{Link, ReceiverFlags};
 
 #[derive(Parser)]
 pub struct Arguments {
-    /// The MLLP receiver's host and port
-    #[arg(long, env = "WARDBELL_TO", value_name = "ADDR", default_value = "127.0.0.1:2575")]
-    to: String,
+    #[command(flatten)]
+    receiver: ReceiverFlags,
     /// The same seed, size and --until give the same messages
     #[arg(long, env = "WARDBELL_SEED", value_name = "N", default_value = "1")]
     seed: u32,
@@ -109,8 +108,9 @@ pub async fn simulate(arguments: &Arguments) -> Result<Outcome> {
         held: BinaryHeap::new(),
         now: i64::MIN,
     });
+    let receiver = arguments.receiver.read()?;
     let connection = async |_| {
-        let (mut link, mut sent) = (Link::new(arguments.to.clone(), Duration::from_secs(60)), 0);
+        let (mut link, mut sent) = (Link::new(receiver.clone(), Duration::from_secs(60)), 0);
         while let Some(message) = outbox.lock().ok().and_then(|mut outbox| outbox.next()) {
             let answer = link.exchange(message.as_bytes(), None).await?;
             ensure!(answer.is_positive(), "a message was refused: {}", answer.cause.unwrap_or(answer.code));

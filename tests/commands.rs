@@ -1,20 +1,6 @@
 //! The command line.
 
-use std::process::Output;
-
 use crate::harness::*;
-
-#[track_caller]
-fn printed(output: &Output) -> String {
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout.clone()).unwrap()
-}
-
-#[track_caller]
-fn complaint(output: &Output) -> String {
-    assert!(!output.status.success());
-    String::from_utf8(output.stderr.clone()).unwrap()
-}
 
 #[test]
 fn the_demo_runs_on_its_own_database_below_a_long_private_path_and_leaves_nothing() {

@@ -163,3 +163,36 @@ async fn a_private_address_is_refused_as_a_literal_and_behind_a_name() {
     assert!(text(&delivery["attempts"][0]["error"]).contains("private or reserved address"), "{delivery}");
     assert!(receiver.so_far().is_empty());
 }
+
+#[tokio::test]
+async fn hundreds_of_callbacks_that_hang_hold_few_connections_and_stop_no_other() {
+    const HANGING: usize = 300;
+    let (app, hanging) = (App::start_with(&["--delivery-timeout", "10m"]).await, Receiver::start().await);
+    hanging.hang();
+    for number in 0..HANGING {
+        app.customer
+            .post(
+                "/api/v1/destinations",
+                json!({"kind": "webhook", "url": format!("{}?{number}", hanging.url)}),
+            )
+            .await
+            .with_status(201);
+    }
+    let healthy = app.customer.callback(json!({})).await;
+    let mut admissions = Vec::new();
+    for (number, name) in ["Ada", "Bea", "Cleo", "Dora"].into_iter().enumerate() {
+        app.customer.follow(json!({"patient_id": name, "given_name": name, "date_of_birth": format!("19{number}0-01-01")})).await;
+        admissions.push(
+            Adt::new("A01")
+                .with("PID-3", name)
+                .with("PV1-19", name)
+                .with("PID-5", &format!("TERVANE^{name}"))
+                .with("PID-7", &format!("19{number}00101")),
+        );
+    }
+    app.report_all(&admissions).await;
+    hanging.request(HANGING).await;
+    app.report_all(&admissions.into_iter().map(|one| one.with("MSH-9", "ADT^A03")).collect::<Vec<_>>()).await;
+    healthy.request(8).await;
+    assert!(hanging.so_far().len() <= HANGING + 256, "{}", hanging.so_far().len());
+}

@@ -120,8 +120,8 @@ async fn a_message_that_the_database_refuses_to_process_is_set_aside_and_blocks_
 async fn processes_that_start_at_once_set_up_one_installation() {
     let database = App::new_database().await;
     let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
-    let mut processes =
-        folders.each_ref().map(|folder| Process::serve(folder.path(), &["--database-url", &database.url()]));
+    let flags = ["--database-url", &database.url(), "--key", &"7".repeat(64)];
+    let mut processes = folders.each_ref().map(|folder| Process::serve(folder.path(), &flags));
     for process in &mut processes {
         process.says("ready: ").await;
     }

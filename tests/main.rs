@@ -27,6 +27,7 @@ mod patients;
 mod room_roster;
 mod rosters;
 mod sandbox;
+mod security;
 mod subscriptions;
 mod transitions;
 mod worklist;

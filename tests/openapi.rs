@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-fn operations(document: &Value) -> Vec<(String, String, Value)> {
+pub fn operations(document: &Value) -> Vec<(String, String, Value)> {
     let paths = document["paths"].as_object().unwrap();
     let of_path = |(path, methods): (&String, &Value)| -> Vec<_> {
         methods
@@ -60,11 +60,11 @@ async fn every_route_turns_away_the_wrong_kind_of_token_and_a_viewer() {
     open.sort();
     let for_fhir =
         "/fhir/.well-known/jwks.json /fhir/.well-known/smart-configuration /fhir/auth/token /fhir/metadata";
-    assert_eq!(open.join(" "), format!("/auth /auth {for_fhir} /healthz /readyz"));
+    assert_eq!(open.join(" "), format!("/auth /auth {for_fhir} /healthz /metrics /readyz"));
 }
 
 /// The example of a schema, which for a list is made of its item's.
-fn example(schema: &Value, document: &Value) -> Option<Value> {
+pub fn example(schema: &Value, document: &Value) -> Option<Value> {
     let Some(reference) = schema["$ref"].as_str() else { return example(schema.get("items")?, document) };
     let named = document.pointer(&reference[1..])?;
     let of_items =

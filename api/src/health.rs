@@ -1,11 +1,13 @@
-//! What a load balancer or an orchestrator asks.
+//! What a load balancer, an orchestrator or Prometheus asks.
+
+use std::sync::Arc;
 
 use poem::web::Data;
-use poem_openapi::payload::Json;
+use poem_openapi::payload::{Json, PlainText};
 use poem_openapi::{Object, OpenApi};
-use wardbell_store::Database;
 
-use crate::wire::{ApiResult, Tag};
+use crate::wire::{ApiError, ApiResult, Tag};
+use crate::{Api, metrics};
 
 pub struct Health;
 
@@ -26,8 +28,14 @@ impl Health {
     ///
     /// Answers 503 while the database is away or read-only.
     #[oai(path = "/readyz", method = "get", operation_id = "check_readiness")]
-    async fn readiness(&self, database: Data<&Database>) -> ApiResult<Json<HealthOut>> {
-        database.check().await?;
+    async fn readiness(&self, api: Data<&Arc<Api>>) -> ApiResult<Json<HealthOut>> {
+        api.database.check().await?;
         Ok(Json(HealthOut { status: "ready".into() }))
+    }
+
+    /// Get metrics, in Prometheus's text format
+    #[oai(path = "/metrics", method = "get", operation_id = "get_metrics")]
+    async fn metrics(&self, api: Data<&Arc<Api>>) -> ApiResult<PlainText<String>> {
+        Ok(PlainText(metrics::scrape(&api).await.map_err(ApiError::internal)?))
     }
 }

@@ -14,7 +14,9 @@ mod health;
 mod http;
 mod intake;
 mod link;
+mod listener;
 mod messages;
+mod metrics;
 mod operator;
 mod patients;
 mod peers;
@@ -38,6 +40,7 @@ use access::passwords::Passwords;
 use access::{Throttle, Tokens};
 use census::Hub;
 use intake::Intake;
+pub use listener::Listener;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
@@ -50,6 +53,9 @@ pub struct Limits {
     /// How long an unfinished frame or request body may be silent.
     pub silence: Duration,
     pub mllp_connections: usize,
+    pub http_connections: usize,
+    /// A source whose oldest message has waited longer is slowed.
+    pub backlog_age: TimeDelta,
     /// What all senders together may have in memory.
     pub buffered_bytes: usize,
     pub calls_a_second: u32,
@@ -95,13 +101,13 @@ impl Api {
         abilities: Abilities,
     ) -> wardbell_store::Result<Arc<Self>> {
         let mut connection = database.connection().await?;
-        let (installation, identity) =
-            (installation::load(&mut connection).await?, installation::identity(&mut connection).await?);
+        let (secrets, identity) =
+            (installation::secrets(&mut connection).await?, installation::identity(&mut connection).await?);
         Ok(Arc::new(Self {
-            tokens: Tokens::new(&installation.token_signing_secret)
+            tokens: Tokens::new(&secrets.token_signing)
                 .map_err(|error| Error::Unreadable(format!("the key that signs tokens ({error})")))?,
             throttle: Throttle::new(&limits),
-            intake: Intake::start(database.clone(), &limits),
+            intake: Intake::start(&database, clock.clone(), &limits),
             passwords: Passwords::default(),
             live: Hub::new(limits.live_sockets),
             public_url,

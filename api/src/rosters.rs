@@ -133,8 +133,7 @@ impl Rosters {
             },
         };
         let mut import = Import::new(caller.organization.id, faults.finish(Some(options))?, caller.now());
-        let chunks =
-            Chunks::open(request, body.0, caller.api.limits.roster_bytes, caller.api.limits.silence)?;
+        let chunks = Chunks::open(request, body.0, caller.api.limits.roster_bytes)?;
         rosters::create(&mut *caller.connection().await?, &import).await?;
         if let Err(error) = store_file(&caller, &import, chunks).await {
             rosters::delete(&mut *caller.connection().await?, &import).await?;

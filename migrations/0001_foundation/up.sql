@@ -1,14 +1,23 @@
--- Tenants and their credentials. Secrets that are only compared are stored as digests.
+-- Tenants and their credentials. Secrets that are only compared are stored as digests. Those that must be read
+-- again are sealed, as raw messages are: `sealing/rotation.rs` in the store lists the columns.
 
 CREATE TABLE installation (
     singleton boolean PRIMARY KEY DEFAULT true CHECK (singleton),
-    token_signing_secret text NOT NULL,
+    secrets bytea NOT NULL,
     operator_token_digest bytea NOT NULL,
     id uuid NOT NULL DEFAULT gen_random_uuid(),
     -- As the API process that started last has it, for the workers.
     fhir_base text NOT NULL DEFAULT 'http://127.0.0.1:8080/fhir',
     -- The private keys for SMART, made when they are first needed.
-    smart_keys jsonb
+    smart_keys bytea,
+    -- When a worker last went through the tables for what is past its time.
+    swept_at timestamptz NOT NULL DEFAULT 'epoch'
+);
+
+-- The keys that data may be sealed with, by a digest of each, and when a process last said that it seals with it.
+CREATE TABLE sealing_keys (
+    id bytea PRIMARY KEY,
+    used_at timestamptz NOT NULL
 );
 
 CREATE TABLE organizations (
@@ -21,8 +30,8 @@ CREATE TABLE organizations (
     max_patients bigint,
     rate_limit bigint,
     disabled boolean NOT NULL,
-    kafka jsonb,
-    sandbox_signature_key text NOT NULL
+    kafka bytea,
+    sandbox_signature_key bytea NOT NULL
 );
 
 CREATE TABLE clients (
@@ -68,7 +77,12 @@ CREATE TABLE sources (
     settings jsonb NOT NULL,
     disabled boolean NOT NULL,
     token_digest bytea UNIQUE,
-    last_processed_arrival timestamptz
+    -- The one setting that has secrets.
+    follow_up bytea,
+    -- These two lag by up to a second, so that a busy source's row is seldom written.
+    last_processed_arrival timestamptz,
+    -- Nothing waits in the inbox up to this arrival.
+    processed_through bigint NOT NULL DEFAULT 0
 );
 CREATE UNIQUE INDEX one_samples_source ON sources (organization_id) WHERE kind = 'samples';
 CREATE UNIQUE INDEX one_source_per_certificate ON sources ((settings ->> 'client_cert_sha256'));
@@ -168,13 +182,16 @@ CREATE TABLE messages (
     rejection text,
     body bytea NOT NULL
 );
+-- What is sealed does not compress.
+ALTER TABLE messages ALTER body SET STORAGE EXTERNAL;
 CREATE INDEX messages_newest_first ON messages (organization_id, received_at, arrival);
 CREATE INDEX messages_by_mrn ON messages (organization_id, mrn) WHERE mrn IS NOT NULL;
 CREATE INDEX messages_by_second_mrn ON messages (organization_id, second_mrn) WHERE second_mrn IS NOT NULL;
 CREATE INDEX messages_rejected ON messages (organization_id, received_at, arrival) WHERE rejection IS NOT NULL;
 
 CREATE TABLE fingerprints (
-    digest uuid PRIMARY KEY
+    digest uuid PRIMARY KEY,
+    received_at timestamptz NOT NULL
 );
 
 -- The messages that wait to be processed.
@@ -182,6 +199,7 @@ CREATE TABLE inbox (
     source_id uuid NOT NULL,
     arrival bigint NOT NULL,
     message_id uuid NOT NULL,
+    queued_at timestamptz NOT NULL,
     PRIMARY KEY (source_id, arrival)
 );
 
@@ -264,7 +282,7 @@ CREATE TABLE destinations (
     organization_id uuid NOT NULL REFERENCES organizations,
     registered boolean NOT NULL,
     kind text NOT NULL,
-    options jsonb NOT NULL,
+    options bytea NOT NULL,
     display_name text NOT NULL,
     notification_type text NOT NULL,
     event_version text NOT NULL,
@@ -280,7 +298,7 @@ CREATE INDEX destinations_by_organization ON destinations (organization_id);
 CREATE TABLE signing_keys (
     id uuid PRIMARY KEY,
     destination_id uuid NOT NULL REFERENCES destinations ON DELETE CASCADE,
-    secret text NOT NULL,
+    secret bytea NOT NULL,
     -- Made by us, and has never signed.
     provisional boolean NOT NULL,
     created_at timestamptz NOT NULL,
@@ -296,7 +314,7 @@ CREATE TABLE deliveries (
     -- The patient, the alarm or the destination that it is about.
     subject_id uuid NOT NULL,
     -- Empty for a FHIR notification that has had no attempt.
-    body text NOT NULL,
+    body bytea NOT NULL,
     status text NOT NULL,
     tries integer NOT NULL DEFAULT 0,
     -- Null when no attempt is owed. A first attempt is due at the epoch, so that those go by position.
@@ -330,6 +348,20 @@ CREATE TABLE audit_log (
     visit_id uuid,
     mrn text,
     at timestamptz NOT NULL,
+    chain smallint NOT NULL,
+    position bigint NOT NULL,
+    mac bytea NOT NULL,
     PRIMARY KEY (organization_id, id)
 );
+CREATE INDEX audit_in_chains ON audit_log (chain, position);
 CREATE INDEX audit_by_user ON audit_log (actor_id, at) WHERE actor_is_a_user;
+
+-- The two ends of each chain of the log, and a MAC of them.
+CREATE TABLE audit_chains (
+    number smallint PRIMARY KEY,
+    start_position bigint NOT NULL,
+    start_mac bytea NOT NULL,
+    end_position bigint NOT NULL,
+    end_mac bytea NOT NULL,
+    seal bytea NOT NULL
+);

@@ -21,7 +21,7 @@ CREATE TABLE follow_ups (
     tries integer NOT NULL DEFAULT 0,
     -- Null when nothing more will be asked. While a worker asks, the end of its lease.
     due_at timestamptz,
-    answers jsonb NOT NULL DEFAULT '[]'
+    answers bytea
 );
 CREATE INDEX follow_ups_due ON follow_ups (source_id, due_at) WHERE due_at IS NOT NULL;
 

@@ -16,7 +16,7 @@ CREATE TABLE census_configs (
 CREATE TABLE census_sources (
     organization_id uuid NOT NULL,
     facility text NOT NULL,
-    body jsonb NOT NULL,
+    body bytea NOT NULL,
     PRIMARY KEY (organization_id, facility),
     FOREIGN KEY (organization_id, facility) REFERENCES facilities
 );

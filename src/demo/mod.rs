@@ -41,16 +41,16 @@ pub async fn run(Arguments { keep, http }: Arguments) -> Result<()> {
         ["demo", "--http", &http, "--mllp", FREE_PORT, "--allow-callback-net", "127.0.0.1", "--data-dir"];
     let settings: Settings =
         from_flags_alone(flags.map(OsStr::new).into_iter().chain([folder.path().as_os_str()]))?;
-    let data_dir = settings.data_dir.clone();
+    let data_dir = settings.storage.data_dir.clone();
     let mut service = Service::start(Settings { shows_mail: true, ..settings }).await?;
     let mut mail = service.shown_mail.take().context("the service shows no mail")?;
-    let addresses = service.addresses.context("the service does not listen")?;
+    let addresses = &service.addresses.clone().context("the service does not listen")?;
     let show = async {
         print(format_args!(
             "Wardbell is up on a throwaway database: HTTP at {}, MLLP at {}.\n",
             addresses.http, addresses.mllp
         ))?;
-        let customer = Client::log_in(&format!("http://{}", addresses.http), &data_dir.read()?).await?;
+        let customer = Client::log_in(&addresses.url(), &data_dir.read()?).await?;
         story::alert(&customer, addresses, &mut mail).await?;
         // What is sent later is in the console's delivery log.
         drop(mail);

@@ -21,10 +21,10 @@ const BETWEEN_EVENTS: Duration = Duration::from_secs(4);
 /// Of the simulated people, one in this many is on the roster.
 const MEMBERS_ARE_ONE_IN: usize = 4;
 
-pub async fn hold(mut admin: Client, addresses: Addresses, data_dir: &DataDir) -> Result<()> {
-    let (url, credentials) = (format!("http://{}", addresses.http), data_dir.read::<Credentials>()?);
+pub async fn hold(mut admin: Client, addresses: &Addresses, data_dir: &DataDir) -> Result<()> {
+    let (url, credentials) = (addresses.url(), data_dir.read::<Credentials>()?);
     let (operator, organization) =
-        (Client::new(&url, credentials.operator_token.clone())?, &credentials.organization_id);
+        (Client::new(&url, None, credentials.operator_token.clone())?, &credentials.organization_id);
     operator
         .call(
             Method::PATCH,
@@ -38,7 +38,8 @@ pub async fn hold(mut admin: Client, addresses: Addresses, data_dir: &DataDir) -
     {
         let source = json!({"organization_id": organization, "name": name, "room_roster": code == "NORTH", "silence_alarm_minutes": 30});
         let source = operator.call(Method::POST, "/admin/v1/sources", &source).await?;
-        let hospital = Hospital::new(code, beds, seed, Client::new(&url, text(&source, "token")?.into())?);
+        let hospital =
+            Hospital::new(code, beds, seed, Client::new(&url, None, text(&source, "token")?.into())?);
         hospital.register(name, &admin).await?;
         hospitals.push(hospital);
     }

@@ -24,7 +24,7 @@ use crate::client::Client;
 use crate::data_dir::Addresses;
 use crate::listen::Receiver;
 use crate::output::print;
-use crate::send::Link;
+use crate::send::{Link, Receiving};
 use crate::simulate;
 
 const MAILBOX: &str = "care-team@example.org";
@@ -32,7 +32,7 @@ const PATIENT_ID: &str = "member-1001";
 
 pub async fn alert(
     customer: &Client,
-    addresses: Addresses,
+    addresses: &Addresses,
     mail: &mut UnboundedReceiver<Mail>,
 ) -> Result<()> {
     let patient = json!({
@@ -56,7 +56,7 @@ pub async fn alert(
     step("customer", format!("asks for an email to {MAILBOX} on each discharge"))?;
 
     let mut cast = Cast {
-        hospital: Link::new(addresses.mllp.to_string(), PATIENCE),
+        hospital: Link::new(Receiving::plain(addresses.mllp.to_string()), PATIENCE),
         key: SigningKey::new(text(&callback, "signature_key")?),
         customer,
         receiver,
@@ -93,7 +93,7 @@ async fn follow_up(customer: &Client, mail: &mut UnboundedReceiver<Mail>) -> Res
     )
 }
 
-pub async fn census(client: &Client, addresses: Addresses) -> Result<()> {
+pub async fn census(client: &Client, addresses: &Addresses) -> Result<()> {
     let to = addresses.mllp.to_string();
     let flags = ["simulate", "--to", &to, "--beds", "60", "--days", "1", "--shuffle", "--resend", "10"];
     let outcome = simulate::simulate(&from_flags_alone(flags)?).await?;

@@ -28,7 +28,9 @@ pub struct Webhook {
 
 impl Receiver {
     pub fn start(address: SocketAddr) -> Result<Self> {
-        let listener = sockets::listen(address, "--addr")?;
+        let listener = anyhow::Context::with_context(sockets::listen(address), || {
+            format!("cannot listen on {address} (choose another address with --addr)")
+        })?;
         let (address, (sender, webhooks)) = (listener.local_addr()?, mpsc::channel(16));
         let endpoint = poem::endpoint::make(move |request| hand_over(request, sender.clone()));
         tokio::spawn(Server::new_with_acceptor(TcpAcceptor::from_tokio(listener)?).run(endpoint));

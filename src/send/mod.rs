@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
-pub use link::Link;
+pub use link::{Link, ReceiverFlags, Receiving};
 use wardbell_hl7::ack;
 use wardbell_hl7::charset::UTF8_BOM;
 
@@ -21,9 +21,8 @@ pub struct Arguments {
     /// Files of HL7 v2 messages or batches. `-` is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// The receiver's host and port
-    #[arg(long, env = "WARDBELL_TO", value_name = "ADDR", default_value = "127.0.0.1:2575")]
-    to: String,
+    #[command(flatten)]
+    receiver: ReceiverFlags,
     /// How long to wait for each acknowledgement
     #[arg(long, env = "WARDBELL_TIMEOUT", value_name = "TIME", default_value = "30s", value_parser = humantime::parse_duration)]
     timeout: Duration,
@@ -42,7 +41,7 @@ struct Tally {
 pub async fn run(arguments: Arguments) -> Result<()> {
     // A mistyped name is found before anything is sent.
     arguments.files.iter().try_for_each(|path| Hl7File::open(path, 0).map(drop))?;
-    let (mut link, mut tally) = (Link::new(arguments.to.clone(), arguments.timeout), Tally::default());
+    let (mut link, mut tally) = (Link::new(arguments.receiver.read()?, arguments.timeout), Tally::default());
     let outcome = send_all(&arguments, &mut link, &mut tally).await;
     let Tally { accepted, refused, unsent, by_code } = tally;
     let codes: Vec<_> = by_code.iter().map(|(code, count)| format!("{count} {code}")).collect();

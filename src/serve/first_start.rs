@@ -5,22 +5,22 @@ use wardbell_domain::access::Role;
 use wardbell_domain::organization::{Mode, Organization};
 use wardbell_domain::secret;
 use wardbell_domain::source::{Source, SourceKind};
-use wardbell_store::installation::{self, Installation};
-use wardbell_store::{Database, clients, organizations, sources};
+use wardbell_store::{Database, clients, installation, organizations, sources};
 
 use crate::data_dir::{Credentials, DataDir};
+use crate::storage::Keys;
 
-pub async fn set_up(database: &Database, data_dir: &DataDir) -> Result<()> {
-    let operator_token = secret::generate();
-    let new = Installation {
-        token_signing_secret: secret::generate(),
-        operator_token_digest: secret::digest(&operator_token),
-    };
+/// On any start, it unlocks the database too.
+pub async fn set_up(database: &Database, data_dir: &DataDir, keys: &Keys) -> Result<()> {
     let mut transaction = database.begin().await?;
-    if !installation::create(&mut transaction, &new).await? {
-        return Ok(());
+    if installation::exists(&mut transaction).await? {
+        keys.unlock(&mut transaction).await?;
+        return Ok(transaction.commit().await?);
     }
-    let sandbox = Organization::new("Sandbox".into(), Mode::Sandbox);
+    keys.make_unless_given()?;
+    keys.unlock(&mut transaction).await?;
+    let (operator_token, sandbox) = (secret::generate(), Organization::new("Sandbox".into(), Mode::Sandbox));
+    installation::create(&mut transaction, &operator_token).await?;
     organizations::create(&mut transaction, &sandbox).await?;
     let (client, client_secret) =
         clients::create(&mut transaction, sandbox.id, "First client", Role::Admin).await?;
@@ -45,11 +45,7 @@ pub async fn replace_operator_token(database: &Database, data_dir: &DataDir) -> 
     let credentials =
         Credentials { operator_token: secret::generate(), ..data_dir.read().unwrap_or_default() };
     let path = data_dir.write(&credentials)?;
-    installation::set_operator_token(
-        &mut *database.connection().await?,
-        &secret::digest(&credentials.operator_token),
-    )
-    .await?;
+    installation::set_operator_token(&mut *database.connection().await?, &credentials.operator_token).await?;
     tracing::info!("the operator's new token is in {}", path.display());
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! The settings of email.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -8,6 +8,8 @@ use clap::Args;
 use percent_encoding::percent_decode_str;
 use reqwest::Url;
 use wardbell_worker::{Mailer, Security, SmtpServer};
+
+use crate::data_dir::Addresses;
 
 #[derive(Args)]
 #[command(next_help_heading = "Email")]
@@ -25,8 +27,8 @@ pub struct MailFlags {
 }
 
 impl MailFlags {
-    /// None if no server is set. `http` is where this process serves the console, if it does.
-    pub fn mailer(&self, public_url: Option<&Url>, http: Option<SocketAddr>) -> Result<Option<Mailer>> {
+    /// None if no server is set. `here` is where this process serves the console, if it does.
+    pub fn mailer(&self, public_url: Option<&Url>, here: Option<&Addresses>) -> Result<Option<Mailer>> {
         let Some(url) = self.smtp_url.as_deref().filter(|url| !url.is_empty()) else { return Ok(None) };
         let read =
             |path: &PathBuf| std::fs::read(path).with_context(|| format!("cannot read {}", path.display()));
@@ -34,7 +36,7 @@ impl MailFlags {
             authority: self.smtp_ca_file.as_ref().map(read).transpose()?,
             ..server(url).context("--smtp-url cannot be used")?
         };
-        let console = console_address(public_url, http)
+        let console = console_address(public_url, here)
             .context("an email links to the console: give --public-url beside --smtp-url")?;
         let usual_sender =
             format!("Wardbell <wardbell@{}>", public_url.and_then(Url::domain).unwrap_or("localhost"));
@@ -45,9 +47,8 @@ impl MailFlags {
     }
 }
 
-pub fn console_address(public_url: Option<&Url>, http: Option<SocketAddr>) -> Option<String> {
-    let own =
-        http.filter(|address| !address.ip().is_unspecified()).map(|address| format!("http://{address}/"));
+pub fn console_address(public_url: Option<&Url>, here: Option<&Addresses>) -> Option<String> {
+    let own = here.filter(|here| !here.http.ip().is_unspecified()).map(|here| here.url() + "/");
     public_url.map(Url::to_string).or(own).map(|root| root + "console")
 }
 

@@ -1,17 +1,17 @@
 //! `wardbell serve`: wiring the parts together, and taking them apart again.
 
 mod first_start;
+mod listeners;
 mod mail;
 mod settings;
 pub mod sockets;
 
-use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
-use futures_util::FutureExt;
-use reqwest::Url;
+use anyhow::{Context, Result};
+use listeners::Listeners;
+pub use listeners::USUAL_HTTP;
 use settings::Role;
 pub use settings::{MessageLimit, RosterLimit, Settings, address};
 use tokio::sync::mpsc::UnboundedReceiver;
@@ -20,22 +20,20 @@ use tokio_util::sync::CancellationToken;
 use wardbell_api::{Abilities, Api};
 use wardbell_domain::clock::SharedClock;
 use wardbell_store::cluster::PrivateCluster;
-use wardbell_store::{Database, installation};
+use wardbell_store::installation;
+use wardbell_tls::Presented;
 use wardbell_worker::{Mail, Mailer, Worker, WorkerSettings};
 
 use crate::clock::SystemClock;
 use crate::data_dir::Addresses;
 use crate::signals;
+use crate::storage::{Keys, Storage};
 
-pub const USUAL_HTTP: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
-/// A database that starts beside us may need a moment.
-const TIME_TO_CONNECT: Duration = Duration::from_secs(10);
 /// Whatever is still under way after this is done again by the next process.
 const TIME_TO_DRAIN: Duration = Duration::from_secs(8);
 
 pub async fn run(mut settings: Settings) -> Result<()> {
-    settings.database_url =
-        settings.database_url.or_else(|| std::env::var("DATABASE_URL").ok()).filter(|url| !url.is_empty());
+    settings.storage = settings.storage.or_usual_variable();
     let stop = signals::stop_requested()?;
     let Some(service) = stop.run_until_cancelled(Service::start(settings)).await else { return Ok(()) };
     service?.run_until(stop.cancelled()).await
@@ -45,35 +43,37 @@ pub struct Service {
     /// None for a worker.
     pub addresses: Option<Addresses>,
     pub shown_mail: Option<UnboundedReceiver<Mail>>,
-    parts: JoinSet<Result<()>>,
+    parts: JoinSet<()>,
     stop: CancellationToken,
-    database: Database,
-    cluster: Option<PrivateCluster>,
+    storage: Storage,
+    keys: Keys,
+    certificate: Option<Arc<Presented>>,
 }
 
 impl Service {
     /// Returns once the service can take messages.
     pub async fn start(settings: Settings) -> Result<Self> {
-        sockets::allow_many_connections();
         // Before the database, so that a port in use is reported at once.
-        let listens = settings.role != Role::Worker;
-        let http = settings
-            .http
-            .or(listens.then_some(USUAL_HTTP))
-            .map(|address| sockets::listen(address, "--http"))
-            .transpose()?;
-        let mllp = listens.then(|| sockets::listen(settings.mllp, "--mllp")).transpose()?;
-        let console = http.as_ref().filter(|_| listens).map(|listener| listener.local_addr()).transpose()?;
-        let (mailer, shown_mail) = match mail::console_address(None, console).filter(|_| settings.shows_mail)
+        let Listeners { http, mllp, addresses, certificate } =
+            settings.listeners.bind(settings.role == Role::Worker)?;
+        let (mailer, shown_mail) = match mail::console_address(None, addresses.as_ref())
+            .filter(|_| settings.shows_mail)
         {
             Some(console) => Mailer::showing(console).map(|(mailer, shown)| (Some(mailer), Some(shown)))?,
-            None => (settings.mail.mailer(settings.public_url.as_ref(), console)?, None),
+            None => (settings.mail.mailer(settings.public_url.as_ref(), addresses.as_ref())?, None),
         };
         let abilities = Abilities { mail: mailer.is_some(), kafka_tls: cfg!(feature = "kafka-tls") };
-        let (database, cluster) = open_database(&settings).await?;
+        let (storage, keys) = open(&settings).await?;
+        let database = &storage.database;
 
-        if let Some(base) = fhir_base(settings.public_url.as_ref(), console) {
-            installation::set_fhir_base(&mut *database.connection().await?, &base).await?;
+        // A worker that was not told goes by what an API process has recorded.
+        if let Some(root) = settings
+            .public_url
+            .as_ref()
+            .map(ToString::to_string)
+            .or(addresses.as_ref().map(|here| here.url() + "/"))
+        {
+            installation::set_fhir_base(&mut *database.connection().await?, &format!("{root}fhir")).await?;
         }
 
         let clock: SharedClock = Arc::new(SystemClock { offset_file: settings.clock_offset_file });
@@ -92,7 +92,7 @@ impl Service {
             );
             let working =
                 worker.context("cannot set up the client that delivers webhooks")?.run(stop.clone());
-            parts.spawn(working.map(Ok));
+            parts.spawn(working);
         }
         let api = Api::new(
             database.clone(),
@@ -103,37 +103,39 @@ impl Service {
             abilities,
         )
         .await?;
-        let mut addresses = None;
-        match (http, mllp) {
-            (Some(http), Some(mllp)) => {
-                let bound =
-                    *addresses.insert(Addresses { http: http.local_addr()?, mllp: mllp.local_addr()? });
-                settings.data_dir.write(&bound)?;
-                let (serving, taking) =
-                    (api.clone().serve_http(http, stop.clone()), api.serve_mllp(mllp, stop.clone()));
-                parts.spawn(async { Ok(serving.await?) });
-                parts.spawn(taking.map(Ok));
-                tracing::info!("the console is at http://{}/console", bound.http);
-                tracing::info!("ready: the API is at http://{}/docs, and MLLP at {}", bound.http, bound.mllp);
+        match (http, mllp.zip(addresses.as_ref())) {
+            (Some(http), Some((mllp, bound))) => {
+                settings.storage.data_dir.write(bound)?;
+                parts.spawn(api.clone().serve_http(http, stop.clone()));
+                parts.spawn(api.serve_mllp(mllp, stop.clone()));
+                tracing::info!("the console is at {}/console", bound.url());
+                tracing::info!("ready: the API is at {}/docs, and MLLP at {}", bound.url(), bound.mllp);
             }
             (Some(http), None) => {
-                tracing::info!("ready: working, with health at http://{}/readyz", http.local_addr()?);
-                let serving = api.serve_health(http, stop.clone());
-                parts.spawn(async { Ok(serving.await?) });
+                tracing::info!("ready: working, with /readyz and /metrics at {}", http.socket.local_addr()?);
+                parts.spawn(api.serve_health(http, stop.clone()));
             }
             (None, _) => tracing::info!("ready: working"),
         }
-        Ok(Self { addresses, shown_mail, parts, stop, database, cluster })
+        Ok(Self { addresses, shown_mail, parts, stop, storage, keys, certificate })
     }
 
     /// Runs until `end` comes or a part fails, and then drains.
     pub async fn run_until<T>(mut self, end: impl Future<Output = T>) -> Result<T> {
+        let Storage { database, cluster } = &self.storage;
+        let upkeep = async {
+            let renewals = listeners::follow_renewals(self.certificate.as_deref());
+            tokio::join!(
+                database.relay_wakeups(),
+                supervise(cluster.as_ref()),
+                self.keys.follow(database),
+                renewals
+            )
+        };
         let outcome = tokio::select! {
-            ended = end => Ok(ended),
-            Some(part) = self.parts.join_next() => Err(early_end(part)),
-            _ = async { tokio::join!(self.database.relay_wakeups(), supervise(self.cluster.as_ref())) } => {
-                Err(early_end(Ok(Ok(()))))
-            }
+            ended = end => Some(ended),
+            Some(_) = self.parts.join_next() => None,
+            _ = upkeep => None,
         };
         tracing::info!("stopping");
         self.stop.cancel();
@@ -144,51 +146,21 @@ impl Service {
             tracing::warn!("some work was still under way; it will be done again");
             self.parts.shutdown().await;
         }
-        tokio::task::block_in_place(|| drop(self.cluster));
-        outcome
+        tokio::task::block_in_place(|| drop(self.storage));
+        outcome.context("a part of the service stopped; the log has where")
     }
 }
 
-/// None for a worker that was not told, which goes by what an API process has recorded.
-fn fhir_base(public_url: Option<&Url>, http: Option<SocketAddr>) -> Option<String> {
-    let reachable = |address: SocketAddr| match address.ip().is_unspecified() {
-        true => SocketAddr::new(Ipv4Addr::LOCALHOST.into(), address.port()),
-        false => address,
-    };
-    public_url
-        .map(|url| format!("{url}fhir"))
-        .or(http.map(|address| format!("http://{}/fhir", reachable(address))))
-}
-
-fn early_end(part: Result<Result<()>, tokio::task::JoinError>) -> anyhow::Error {
-    let cause = part.map_err(anyhow::Error::from).and_then(|outcome| outcome).err();
-    cause.unwrap_or_else(|| anyhow::anyhow!("it gave no reason")).context("a part of the service stopped")
-}
-
-async fn open_database(settings: &Settings) -> Result<(Database, Option<PrivateCluster>)> {
-    settings.data_dir.create()?;
-    let (url, cluster) = match &settings.database_url {
-        Some(url) => (url.clone(), None),
-        None => {
-            let cluster = PrivateCluster::attach(&settings.data_dir.path).await?;
-            (cluster.url("postgres"), Some(cluster))
-        }
-    };
-    let database =
-        Database::new(&url, settings.database_connections.into()).context("DATABASE_URL cannot be read")?;
-    let began = Instant::now();
-    while let Err(error) = database.check().await {
-        if began.elapsed() > TIME_TO_CONNECT {
-            bail!("{error}\nCheck DATABASE_URL, or unset it to run a private cluster.");
-        }
-        tokio::time::sleep(Duration::from_millis(250)).await;
-    }
-    database.migrate().await?;
-    first_start::set_up(&database, &settings.data_dir).await?;
+async fn open(settings: &Settings) -> Result<(Storage, Keys)> {
+    let (data_dir, keys) = (&settings.storage.data_dir, settings.storage.keys());
+    data_dir.create()?;
+    let storage = settings.storage.connect(settings.database_connections.into()).await?;
+    storage.database.migrate().await?;
+    first_start::set_up(&storage.database, data_dir, &keys).await?;
     if settings.new_operator_token {
-        first_start::replace_operator_token(&database, &settings.data_dir).await?;
+        first_start::replace_operator_token(&storage.database, data_dir).await?;
     }
-    Ok((database, cluster))
+    Ok((storage, keys))
 }
 
 async fn supervise(cluster: Option<&PrivateCluster>) {

@@ -13,10 +13,12 @@ use wardbell_api::Limits;
 use wardbell_domain::address_guard::AddressGuard;
 use wardbell_domain::delivery::RetryPolicy;
 use wardbell_domain::source;
+use wardbell_store::retention::Retention;
 use wardbell_worker::{ChoreSettings, DeliverySettings, Mailer};
 
+use super::listeners::ListenerFlags;
 use super::mail::MailFlags;
-use crate::data_dir::DataDir;
+use crate::storage::StorageFlags;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Role {
@@ -30,20 +32,10 @@ pub enum Role {
 #[derive(Parser)]
 pub struct Settings {
     #[command(flatten)]
-    pub data_dir: DataDir,
-    /// A PostgreSQL server, 15 or later. DATABASE_URL is read too. With neither, a private cluster runs in the
-    /// data folder
-    #[arg(long, env = "WARDBELL_DATABASE_URL", hide_env_values = true, value_name = "URL")]
-    pub database_url: Option<String>,
+    pub storage: StorageFlags,
     /// The most connections that this process keeps in its pool
     #[arg(long, env = "WARDBELL_DATABASE_CONNECTIONS", value_name = "N", default_value = "16", value_parser = clap::value_parser!(u16).range(2..))]
     pub database_connections: u16,
-    /// Where to serve HTTP [default: 127.0.0.1:8080]. A worker serves its health routes only if this is given
-    #[arg(long, env = "WARDBELL_HTTP", value_name = "ADDR", value_parser = address)]
-    pub http: Option<SocketAddr>,
-    /// Where to take MLLP
-    #[arg(long, env = "WARDBELL_MLLP", value_name = "ADDR", default_value = "127.0.0.1:2575", value_parser = address)]
-    pub mllp: SocketAddr,
     /// Where people and FHIR peers reach the service, such as https://wardbell.example.org. Only an http:// address lets a login
     /// travel without HTTPS beyond loopback
     #[arg(long, env = "WARDBELL_PUBLIC_URL", value_name = "URL", value_parser = web_address)]
@@ -58,6 +50,8 @@ pub struct Settings {
     /// For the demo: mail is handed over, and not sent.
     #[arg(skip)]
     pub shows_mail: bool,
+    #[command(flatten)]
+    pub listeners: ListenerFlags,
     #[command(flatten)]
     pub delivery: Delivery,
     #[command(flatten)]
@@ -114,6 +108,15 @@ pub struct Chores {
     /// How long a raw message is kept
     #[arg(long, env = "WARDBELL_KEEP_MESSAGES", value_name = "TIME", default_value = "30d", value_parser = period)]
     keep_messages: TimeDelta,
+    /// How long finished deliveries, imports, alarms and reconciliations are kept
+    #[arg(long, env = "WARDBELL_KEEP_LOGS", value_name = "TIME", default_value = "90d", value_parser = period)]
+    keep_logs: TimeDelta,
+    /// How long events are kept, with their visits, alerts and tasks
+    #[arg(long, env = "WARDBELL_KEEP_EVENTS", value_name = "TIME", default_value = "7y", value_parser = period)]
+    keep_events: TimeDelta,
+    /// How long the audit log and the account of disclosures are kept
+    #[arg(long, env = "WARDBELL_KEEP_AUDIT", value_name = "TIME", default_value = "7y", value_parser = period)]
+    keep_audit: TimeDelta,
     /// How long after its last event an emergency or outpatient visit is closed
     #[arg(long, env = "WARDBELL_CLOSE_VISITS_AFTER", value_name = "TIME", default_value = "72h", value_parser = period)]
     close_visits_after: TimeDelta,
@@ -127,8 +130,14 @@ pub struct Chores {
 
 impl Chores {
     pub fn settings(&self) -> ChoreSettings {
-        let Self { keep_messages, close_visits_after, check_census_every, census_run_deadline } = *self;
-        ChoreSettings { keep_messages, close_visits_after, check_census_every, census_run_deadline }
+        let Self { close_visits_after, check_census_every, census_run_deadline, .. } = *self;
+        let keep = Retention {
+            messages: self.keep_messages,
+            logs: self.keep_logs,
+            events: self.keep_events,
+            audit: self.keep_audit,
+        };
+        ChoreSettings { keep, close_visits_after, check_census_every, census_run_deadline }
     }
 }
 
@@ -168,8 +177,14 @@ pub struct LimitFlags {
     /// The most MLLP connections
     #[arg(long, env = "WARDBELL_MAX_MLLP_CONNECTIONS", value_name = "N", default_value = "1000")]
     max_mllp_connections: usize,
+    /// The most HTTP connections
+    #[arg(long, env = "WARDBELL_MAX_HTTP_CONNECTIONS", value_name = "N", default_value = "2000")]
+    max_http_connections: usize,
+    /// A source whose oldest message has waited longer than this gets each answer a second late
+    #[arg(long, env = "WARDBELL_MAX_BACKLOG_AGE", value_name = "TIME", default_value = "10m", value_parser = period)]
+    max_backlog_age: TimeDelta,
     /// What all senders together may have in memory, beyond 64 KiB each
-    #[arg(long, env = "WARDBELL_MAX_BUFFERED_SIZE", value_name = "SIZE", default_value = "256MiB", value_parser = size)]
+    #[arg(long, env = "WARDBELL_MAX_BUFFERED_SIZE", value_name = "SIZE", default_value = "128MiB", value_parser = size)]
     max_buffered_size: usize,
     /// API calls a second by one client
     #[arg(long, env = "WARDBELL_RATE_LIMIT", value_name = "N", default_value = "1000")]
@@ -198,6 +213,8 @@ impl LimitFlags {
             json_depth: self.max_json_depth.into(),
             silence: self.max_silence,
             mllp_connections: self.max_mllp_connections,
+            http_connections: self.max_http_connections,
+            backlog_age: self.max_backlog_age,
             buffered_bytes: self.max_buffered_size,
             calls_a_second: self.rate_limit,
             failed_logins_a_minute: self.failed_login_limit,

@@ -77,7 +77,7 @@ export class Service {
 
   async start() {
     const addresses = ["--http", this.url?.replace("http://", "") ?? "127.0.0.1:0", "--mllp", "127.0.0.1:0"];
-    this.process = start("serve", "--data-dir", this.folder, "--allow-callback-net", "127.0.0.1", ...addresses);
+    this.process = start("serve", "--data-dir", this.folder, "--allow-callback-net", "127.0.0.1", "--log-format", "text", ...addresses);
     [, this.url] = await this.process.says(/ready: the API is at (\S+)\/docs/);
     const credentials = JSON.parse(fs.readFileSync(path.join(this.folder, "credentials.json")));
     const headers = { "client-id": credentials.client_id, "client-secret": credentials.client_secret };

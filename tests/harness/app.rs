@@ -40,6 +40,7 @@ impl Process {
         let mut command =
             wardbell(&["serve", "--http", "127.0.0.1:0", "--mllp", "127.0.0.1:0", "--log", "debug"]);
         command
+            .env("WARDBELL_LOG_FORMAT", "text")
             .args(flags)
             .arg("--data-dir")
             .arg(data_dir)
@@ -171,6 +172,7 @@ impl App {
         command
             .env("WARDBELL_DATA_DIR", self.folder.path())
             .env("WARDBELL_TO", &self.mllp)
+            .envs(self.database.as_ref().map(|database| ("DATABASE_URL", database.url())))
             .current_dir(self.folder.path());
         command
     }
@@ -220,9 +222,21 @@ impl App {
 async fn addresses(process: &mut Process) -> (String, String) {
     let line = process.says("ready: the API is at ").await;
     let (url, mllp) = line.split_once("/docs, and MLLP at ").unwrap();
-    (url.into(), mllp.into())
+    (url.into(), mllp.split('"').next().unwrap().into())
 }
 
 fn read_credentials(folder: &Path) -> Value {
     serde_json::from_slice(&fs::read(folder.join("credentials.json")).unwrap()).unwrap()
+}
+
+#[track_caller]
+pub fn printed(output: &Output) -> String {
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout.clone()).unwrap()
+}
+
+#[track_caller]
+pub fn complaint(output: &Output) -> String {
+    assert!(!output.status.success());
+    String::from_utf8(output.stderr.clone()).unwrap()
 }

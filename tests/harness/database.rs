@@ -31,6 +31,23 @@ impl TestDatabase {
         Path::new(self.cluster.socket_dir()).join(".s.PGSQL.5432")
     }
 
+    /// What somebody who stole it could read: a line for each row, which begins with its table's name.
+    pub async fn as_text(&self) -> String {
+        let (client, mut text) = (self.execute("SET bytea_output = escape").await, String::new());
+        for table in client
+            .query("SELECT tablename::text FROM pg_tables WHERE schemaname = 'public'", &[])
+            .await
+            .unwrap()
+        {
+            let table: &str = table.get(0);
+            let rows = client.query(&format!("SELECT t::text FROM {table} AS t"), &[]).await.unwrap();
+            text.extend(
+                rows.iter().map(|row| format!("{table} {}\n", row.get::<_, &str>(0).replace('\n', " "))),
+            );
+        }
+        text
+    }
+
     /// For staging a fault that nothing outside can cause. Locks last until the session is dropped.
     pub async fn execute(&self, sql: &str) -> Client {
         execute(&self.url(), sql).await

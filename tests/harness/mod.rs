@@ -15,7 +15,7 @@ mod socket;
 use std::time::{Duration, Instant};
 
 pub use adt::{Adt, marisol};
-pub use app::{App, Process, wardbell};
+pub use app::{App, Process, complaint, printed, wardbell};
 pub use browser::{Browser, PASSWORD};
 pub use caller::{Caller, Reply, text};
 pub use feed::{Ack, Feed};

@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -74,16 +74,24 @@ def tansu(port: int, advertised_port: int | None = None) -> Iterator[None]:
         yield
 
 
+def pass_on(outer: socket.socket, port: int, wait: Callable[[], object] = bool) -> None:
+    """Both ways, until either end closes. `wait` may hold each piece back."""
+    with suppress(OSError), outer, socket.create_connection(("127.0.0.1", port)) as inner:
+        for end in (outer, inner):
+            end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        while data := (ready := select.select([outer, inner], [], [])[0][0]).recv(65536):
+            wait()
+            (inner if ready is outer else outer).sendall(data)
+
+
 @contextmanager
 def tls_in_front_of(port: int, tls: ssl.SSLContext) -> Iterator[int]:
     """Yields a port that speaks TLS, and passes everything on."""
 
     class Passing(socketserver.BaseRequestHandler):
         def handle(self) -> None:
-            with suppress(OSError), tls.wrap_socket(self.request, True) as outer, socket.socket() as inner:
-                inner.connect(("127.0.0.1", port))
-                while data := (ready := select.select([outer, inner], [], [])[0][0]).recv(65536):
-                    (inner if ready is outer else outer).sendall(data)
+            with suppress(OSError):
+                pass_on(tls.wrap_socket(self.request, True), port)
 
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Passing) as server:
         server.daemon_threads = True

@@ -15,7 +15,7 @@ import threading
 import time
 import urllib.request
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -24,7 +24,6 @@ from typing import Any, TypeVar
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[2] / "target"))
 BINARY = str(TARGET / os.environ.get("PROFILE", "debug") / "wardbell")
 PATIENCE_SECONDS = int(os.environ.get("PATIENCE_SECONDS", 120))
-DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 CLEAN_ENVIRONMENT = {
     name: value for name, value in os.environ.items() if not name.startswith(("WARDBELL_", "DATABASE_URL"))
 }
@@ -70,7 +69,13 @@ class Service:
         self.folder = folder
         self.pid = pid
         self.environment = environment
-        self.url = f"http://{addresses['http']}"
+        certificate = addresses.get("https_certificate")
+        self.url = f"{'https' if certificate else 'http'}://{addresses['http']}"
+        tls = ssl.create_default_context(cafile=certificate) if certificate else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        tls.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+        self.opener = urllib.request.build_opener(
+            urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=tls)
+        )
         self.mllp: str = addresses["mllp"]
         self.log_in()
 
@@ -88,7 +93,7 @@ class Service:
         data = None if body is None else json.dumps(body).encode()
         as_operator = {"Authorization": f"Bearer {self.credentials['operator_token']}"}
         headers = as_operator if path.startswith("/admin/") else self.headers
-        with DIRECT.open(urllib.request.Request(self.url + path, data, headers, method=method)) as reply:
+        with self.opener.open(urllib.request.Request(self.url + path, data, headers, method=method)) as reply:
             return bytes(reply.read()).decode()
 
     def call(self, path: str, body: object = None, method: str | None = None) -> Any:
@@ -122,12 +127,20 @@ class Service:
         """The most memory that the process has held. Linux only."""
         return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.pid}/status").read_text())[0]) * 1024
 
+    def wait_until_ready(self) -> None:
+        def is_ready() -> bool:
+            with suppress(OSError):
+                return bool(self.text("/readyz"))
+            return False
+
+        eventually("the service", is_ready)
+
     def wait_until_processed(self) -> None:
         eventually("processing", lambda: self.call("/api/v1/messages?status=received")["total"] == 0)
 
     @contextmanager
     def another_worker(self) -> Iterator[subprocess.Popen[bytes]]:
-        flags = ["--data-dir", str(self.folder), "--allow-callback-net", "127.0.0.1", "--log", "warn"]
+        flags = ["--data-dir", str(self.folder), "--allow-callback-net", "127.0.0.1"]
         with subprocess.Popen([BINARY, "serve", *flags], env=self.environment | {"WARDBELL_ROLE": "worker"}) as process:
             try:
                 yield process
@@ -148,7 +161,8 @@ def running_service(**environment: str) -> Iterator[Service]:
     with tempfile.TemporaryDirectory() as folder:
         if "PROFILE" not in os.environ:
             environment["WARDBELL_CLOCK_OFFSET_FILE"] = f"{folder}/clock"
-        flags = "--http 127.0.0.1:0 --mllp 127.0.0.1:0 --allow-callback-net 127.0.0.1 --log warn".split()
+        flags = "--http 127.0.0.1:0 --mllp 127.0.0.1:0 --allow-callback-net 127.0.0.1".split()
+        environment = {"WARDBELL_LOG": "warn", "WARDBELL_LOG_FORMAT": "text"} | environment
         process = subprocess.Popen([BINARY, "serve", "--data-dir", folder, *flags], env=CLEAN_ENVIRONMENT | environment)
         try:
             eventually("the service", lambda: (Path(folder) / "addresses.json").exists() or process.poll())

@@ -10,6 +10,7 @@ use wardbell_domain::clock::{Moment, SharedClock};
 use wardbell_domain::ids::MessageId;
 use wardbell_store::census::{self, checks, midnights, plans};
 use wardbell_store::link::runs;
+use wardbell_store::retention::Retention;
 use wardbell_store::{
     Database, Result, assertions, beds, digests, exports, facilities, messages, rosters, sessions, visits,
 };
@@ -22,7 +23,7 @@ const TIME_TO_SETTLE: TimeDelta = TimeDelta::seconds(30);
 
 #[derive(Clone, Copy, Debug)]
 pub struct ChoreSettings {
-    pub keep_messages: TimeDelta,
+    pub keep: Retention,
     pub close_visits_after: TimeDelta,
     pub check_census_every: TimeDelta,
     pub census_run_deadline: TimeDelta,
@@ -36,7 +37,7 @@ pub struct Chores {
 
 impl Chores {
     pub async fn run(&self, stop: &CancellationToken) {
-        stop.run_until_cancelled(async { tokio::join!(self.rounds(), self.checks()) }).await;
+        stop.run_until_cancelled(async { tokio::join!(self.rounds(), self.checks(), self.sweeps()) }).await;
     }
 
     async fn rounds(&self) {
@@ -127,15 +128,24 @@ impl Chores {
         let mut connection = self.database.connection().await?;
         rosters::delete_uploads_begun_before(&mut connection, now - TimeDelta::days(1)).await?;
         beds::delete_calls_before(&mut connection, now - TimeDelta::days(1)).await?;
-        plans::delete_bookings_before(&mut connection, now - self.settings.keep_messages).await?;
+        plans::delete_bookings_before(&mut connection, now - self.settings.keep.messages).await?;
         sessions::delete_expired(&mut connection, now).await?;
-        runs::delete_from_before(&mut connection, now - self.settings.keep_messages).await?;
+        runs::delete_from_before(&mut connection, now - self.settings.keep.messages).await?;
         assertions::delete_expired(&mut connection, now).await?;
-        exports::delete_from_before(&mut connection, now - self.settings.keep_messages).await?;
-        while messages::delete_some_from_before(&mut connection, now - self.settings.keep_messages).await? > 0
+        exports::delete_from_before(&mut connection, now - self.settings.keep.messages).await?;
+        while messages::delete_some_from_before(&mut connection, now - self.settings.keep.messages).await? > 0
         {
         }
         Ok(())
+    }
+
+    async fn sweeps(&self) {
+        loop {
+            tokio::time::sleep(Duration::from_secs(2)).await;
+            if let Err(error) = self.settings.keep.sweep(&self.database, self.clock.now()).await {
+                tracing::warn!(%error, "deleting what is past its time is held up until the next sweep");
+            }
+        }
     }
 
     async fn checks(&self) {

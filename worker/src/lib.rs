@@ -7,6 +7,7 @@ mod delivery;
 mod follow_ups;
 mod kafka;
 mod lists;
+mod metrics;
 mod outbound;
 mod peers;
 mod processing;
@@ -88,6 +89,7 @@ impl Worker {
     /// After `stop`, finishes the batches and the attempts that are under way, and returns. An import or a
     /// rebuild is left for the next process to resume.
     pub async fn run(self, stop: CancellationToken) {
+        metrics::start_at_zero();
         tokio::join!(
             self.processor.run(&stop),
             self.dispatcher.run(&stop),

@@ -1,8 +1,8 @@
-//! What the loops share: at most one task for each source, destination or organization, and waiting for more to do.
+//! What the loops share: at most one task for each source, run or organization, and waiting for more to do.
 
 use std::collections::HashMap;
 use std::hash::Hash;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
 use tokio::task::{AbortHandle, JoinSet};
@@ -20,10 +20,6 @@ pub struct Shifts<Key> {
 impl<Key: Copy + Eq + Hash> Shifts<Key> {
     pub fn new() -> Self {
         Self { tasks: JoinSet::new(), running: HashMap::new() }
-    }
-
-    pub fn keys(&self) -> Vec<Key> {
-        self.running.keys().copied().collect()
     }
 
     pub fn len(&self) -> usize {
@@ -44,10 +40,6 @@ impl<Key: Copy + Eq + Hash> Shifts<Key> {
                 }
             })
         });
-    }
-
-    pub fn abort(&self, key: Key) {
-        self.running.get(&key).inspect(|task| task.abort());
     }
 
     /// Waits for a wake-up, the end of a task or the next poll. Returns the keys whose tasks have ended.
@@ -72,4 +64,34 @@ impl<Key: Copy + Eq + Hash> Shifts<Key> {
 pub async fn pause_after(job: &str, error: &wardbell_store::Error) {
     tracing::warn!(%error, "{job} is held up; trying again");
     tokio::time::sleep(PAUSE_AFTER_FAILURE).await;
+}
+
+/// Keeps something that grows with the installation to a fifth of a loop's time, and to a least interval.
+pub struct Pace {
+    least: Duration,
+    next: Instant,
+}
+
+/// The time until it is dropped counts.
+pub struct Turn<'a>(&'a mut Pace, Instant);
+
+impl Pace {
+    pub fn at_most_every(least: Duration) -> Self {
+        Self { least, next: Instant::now() }
+    }
+
+    pub fn wait(&self) -> Duration {
+        self.next.saturating_duration_since(Instant::now())
+    }
+
+    pub fn turn(&mut self) -> Option<Turn<'_>> {
+        self.wait().is_zero().then(|| Turn(self, Instant::now()))
+    }
+}
+
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        let Self(pace, began) = self;
+        pace.next = *began + (began.elapsed() * 5).clamp(pace.least, pace.least + Duration::from_secs(1));
+    }
 }

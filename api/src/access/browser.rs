@@ -6,6 +6,7 @@ use std::net::IpAddr;
 use chrono::TimeDelta;
 use poem::Request;
 use poem::http::header;
+use poem::http::uri::Scheme;
 use url::{Host, Url};
 use wardbell_domain::organization::Organization;
 use wardbell_domain::secret;
@@ -46,7 +47,8 @@ pub fn set_cookie(api: &Api, request: &Request, name: &str, value: Option<&str>)
         Some(Host::Ipv6(address)) => IpAddr::from(address).is_loopback(),
         None => false,
     };
-    let is_plain = api.public_url.as_ref().map_or(is_local, |url| url.scheme() == "http");
+    let is_plain = *request.scheme() == Scheme::HTTP
+        && api.public_url.as_ref().map_or(is_local, |url| url.scheme() == "http");
     let (secure, expiry) =
         (if is_plain { "" } else { "; Secure" }, if value.is_some() { "" } else { "; Max-Age=0" });
     format!("{name}={}; Path=/; HttpOnly; SameSite=Lax{secure}{expiry}", value.unwrap_or_default())

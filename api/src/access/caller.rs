@@ -47,6 +47,7 @@ needs!(
     Counts,
     Beds,
     Facilities,
+    Erasure,
     Audit,
     Users,
     Account

@@ -15,7 +15,6 @@ use poem::Request;
 use poem::http::header;
 pub use throttle::Throttle;
 pub use tokens::Tokens;
-use wardbell_domain::secret;
 use wardbell_domain::source::Source;
 use wardbell_store::{installation, sources};
 
@@ -87,10 +86,7 @@ bearer_scheme!(for Operator, "operator", "The `operator_token` in `credentials.j
 impl Operator {
     async fn authenticate(request: &Request) -> ApiResult<Self> {
         let (api, token) = (Api::of(request)?, bearer(request)?);
-        // Digests are compared, so the time that it takes tells nothing of the token.
-        if installation::load(&mut *api.database.connection().await?).await?.operator_token_digest
-            == secret::digest(token)
-        {
+        if installation::is_operator_token(&mut *api.database.connection().await?, token).await? {
             return Ok(Self { api: api.clone() });
         }
         Err(ApiError::unauthorized("this route takes the operator's token, and that is not it"))

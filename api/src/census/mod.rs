@@ -105,7 +105,7 @@ async fn uploaded_list<T: Send + 'static>(
         api.limits.message_bytes as u64,
         ReadingOptions { charset: MediaType::of(request).charset, ..ReadingOptions::default() },
     );
-    let file = Chunks::open(request, body.0, limit, api.limits.silence)?.whole().await?;
+    let file = Chunks::open(request, body.0, limit)?.whole().await?;
     let list = tokio::task::spawn_blocking(move || read(&file, &options, limit)).await;
     list.map_err(|_| ApiError::invalid("body", "cannot be read: save it again as CSV"))?
         .map_err(|cause| ApiError::invalid("body", format!("is refused: {cause}")))

@@ -2,6 +2,7 @@
 
 mod consents;
 mod disclosures;
+mod erasures;
 mod opt_outs;
 
 use poem_openapi::Object;
@@ -13,8 +14,8 @@ use wardbell_store::{Connection, patients};
 use crate::access::Operator;
 use crate::wire::{ApiError, ApiResult, Faults, Optional};
 
-pub const ROUTES: (opt_outs::OptOuts, consents::Consents, disclosures::Disclosures) =
-    (opt_outs::OptOuts, consents::Consents, disclosures::Disclosures);
+pub const ROUTES: (opt_outs::OptOuts, consents::Consents, disclosures::Disclosures, erasures::Erasures) =
+    (opt_outs::OptOuts, consents::Consents, disclosures::Disclosures, erasures::Erasures);
 
 /// A person, for the operator: by a subscriber's record of them, or by name and birth date.
 #[derive(Object)]

@@ -62,9 +62,7 @@ fn page(request: &Request, given: &BTreeMap<String, String>, notice: Option<&str
 }
 
 async fn read_form(request: &Request, body: Body) -> ApiResult<BTreeMap<String, String>> {
-    Ok(parameters(
-        &Chunks::open(request, body, LARGEST_FORM, Api::of(request)?.limits.silence)?.whole().await?,
-    ))
+    Ok(parameters(&Chunks::open(request, body, LARGEST_FORM)?.whole().await?))
 }
 
 #[handler]
@@ -132,6 +130,7 @@ pub async fn log_out(request: &Request, body: Body) -> ApiResult<Response> {
     let Some(token) = browser::session_token(request) else { return Ok(onward.into_response()) };
     browser::check_csrf_token(given.get("csrf").map(String::as_str), token)?;
     sessions::end(&mut *api.database.connection().await?, token).await?;
+    api.database.wakeups.access.ring();
     Ok(onward
         .with_header(header::SET_COOKIE, browser::set_cookie(api, request, SESSION_COOKIE, None))
         .into_response())

@@ -48,7 +48,11 @@ pub async fn conventions(routes: Arc<impl Endpoint>, mut request: Request) -> po
         false => match routes.call(request).await {
             Ok(response) => return Ok(response.into_response()),
             Err(error) if error.status() == StatusCode::METHOD_NOT_ALLOWED => wrong_method(rest),
-            Err(error) => FhirError::from_framework(error),
+            Err(error) => {
+                return Ok(crate::http::keeping_the_route(error, |error| {
+                    FhirError::from_framework(error).as_response()
+                }));
+            }
         },
     };
     Ok(error.as_response())

@@ -63,7 +63,7 @@ impl Reading {
         body: RawBody,
     ) -> FhirResult {
         let limits = reader.caller.api.limits;
-        let form = Chunks::open(request, body.0, limits.json_bytes as u64, limits.silence)?.whole().await?;
+        let form = Chunks::open(request, body.0, limits.json_bytes as u64)?.whole().await?;
         let parameters = query(request).into_iter().chain(url::form_urlencoded::parse(&form).into_owned());
         searchset(&reader, request, &kind, parameters.collect()).await
     }

@@ -35,7 +35,7 @@ impl Receiving {
             )
             .into());
         }
-        let answer = take(&sender.api, &sender.source, vec![Ok(body.0.bytes())], true).await?.pop();
+        let answer = take(&sender.api, &sender.source, vec![Ok(body.0.without_bom())], true).await?.pop();
         Ok(Fhir(answer.ok_or_else(|| ApiError::internal("a message got no answer"))??))
     }
 
@@ -45,7 +45,7 @@ impl Receiving {
     /// `POST $process-message`.
     #[oai(path = "/fhir", method = "post", operation_id = "process_messages")]
     async fn process_messages(&self, sender: Notifier, body: FhirBody) -> FhirResult {
-        let batch = Batch::parse(body.0.bytes())?;
+        let batch = Batch::parse(body.0.without_bom())?;
         let mut answers =
             take(&sender.api, &sender.source, batch.entries.clone(), batch.is_a_transaction).await?;
         for (position, answer) in answers

@@ -59,7 +59,7 @@ impl TokenEndpoint {
     #[oai(path = "/fhir/auth/token", method = "post", operation_id = "get_smart_token")]
     async fn token(&self, request: &Request, body: RawBody) -> FhirResult<Answer> {
         let api = Api::of(request)?;
-        let bytes = Chunks::open(request, body.0, MOST_BYTES, api.limits.silence)?.whole().await?;
+        let bytes = Chunks::open(request, body.0, MOST_BYTES)?.whole().await?;
         let form: HashMap<_, _> = url::form_urlencoded::parse(&bytes).collect();
         let field = |name: &str| form.get(name).map(AsRef::as_ref).filter(|value: &&str| !value.is_empty());
         if field("grant_type") != Some("client_credentials") {

@@ -14,8 +14,8 @@ use wardbell_fhir::MEDIA_TYPE;
 use wardbell_fhir::outcome::{Problem, outcome};
 
 use crate::Api;
-use crate::intake::{Buffered, NotStored};
-use crate::wire::{ApiError, Chunks, MediaType, with_advice};
+use crate::intake::NotStored;
+use crate::wire::{ApiError, Buffered, Chunks, MediaType, with_advice};
 
 pub type FhirResult<T = Fhir> = Result<T, FhirError>;
 
@@ -190,10 +190,9 @@ impl<'a> ApiExtractor<'a> for FhirBody {
             ))
             .into());
         }
-        let chunks =
-            Chunks::open(request, body.take()?, api.limits.message_bytes as u64, api.limits.silence)?;
-        let body = api.intake.buffer(chunks).await?;
-        if wardbell_fhir::json::extent(body.bytes()).1 > api.limits.json_depth {
+        let chunks = Chunks::open(request, body.take()?, api.limits.message_bytes as u64)?;
+        let body = chunks.whole().await?;
+        if wardbell_fhir::json::extent(body.without_bom()).1 > api.limits.json_depth {
             let text = format!("the body is nested deeper than the limit of {}", api.limits.json_depth);
             return Err(FhirError::from(Problem::new(400, "structure", text)).into());
         }

@@ -2,20 +2,17 @@
 
 mod document;
 mod lingering;
+mod serving;
 mod versions;
 
-use std::io;
 use std::sync::Arc;
-use std::time::Duration;
 
 use poem::endpoint::BoxEndpoint;
 use poem::error::ResponseError;
 use poem::http::{HeaderValue, header};
-use poem::listener::TcpAcceptor;
 use poem::middleware::{CatchPanic, NormalizePath, TrailingSlash};
-use poem::{Endpoint, EndpointExt, Response, Route, Server};
+use poem::{Endpoint, EndpointExt, PathPattern, Response, Route};
 use poem_openapi::OpenApiService;
-use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
 use crate::access::Login;
@@ -23,21 +20,14 @@ use crate::audit::AuditLog;
 use crate::health::Health;
 use crate::wire::ApiError;
 use crate::{
-    Api, alarms, callbacks, care, census, consent, console, destinations, fhir, intake, link, messages,
-    operator, patients, reviews, rosters, sandbox, users,
+    Api, Listener, alarms, callbacks, care, census, consent, console, destinations, fhir, intake, link,
+    messages, operator, patients, reviews, rosters, sandbox, users,
 };
 use document::WithExamples;
 use versions::BothVersions;
 
-/// Longer than the idle timeout of the usual load balancers, so that they close first.
-const IDLE_TIMEOUT: Duration = Duration::from_secs(620);
-
 impl Api {
-    pub async fn serve_http(
-        self: Arc<Self>,
-        listener: TcpListener,
-        stop: CancellationToken,
-    ) -> io::Result<()> {
+    pub async fn serve_http(self: Arc<Self>, listener: Listener, stop: CancellationToken) {
         let customers = (
             Login,
             BothVersions(patients::ROUTES),
@@ -70,18 +60,29 @@ impl Api {
         let routes = routes
             .before(async |request| Ok(console::take_the_front_door(request)))
             .around(fhir::conventions);
-        serve(with_conventions(routes.data(self.database.clone()).data(self)), listener, stop).await
+        self.serve(routes, listener, stop).await
     }
 
     /// For a process that only works in the background.
-    pub async fn serve_health(
-        self: Arc<Self>,
-        listener: TcpListener,
-        stop: CancellationToken,
-    ) -> io::Result<()> {
+    pub async fn serve_health(self: Arc<Self>, listener: Listener, stop: CancellationToken) {
         let routes =
             Route::new().nest("/", OpenApiService::new(Health, "Wardbell", env!("CARGO_PKG_VERSION")));
-        serve(with_conventions(routes.data(self.database.clone())), listener, stop).await
+        self.serve(routes, listener, stop).await
+    }
+
+    async fn serve(
+        self: Arc<Self>,
+        routes: impl Endpoint + 'static,
+        listener: Listener,
+        stop: CancellationToken,
+    ) {
+        serving::serve(
+            with_conventions(routes.data(self.clone())),
+            listener,
+            self.limits.http_connections,
+            stop,
+        )
+        .await;
     }
 }
 
@@ -96,20 +97,19 @@ fn with_conventions(routes: impl Endpoint + 'static) -> BoxEndpoint<'static> {
     routes
         .before(async |request| Ok(lingering::linger(versions::free_reserved_ids(request))))
         .with(NormalizePath::new(TrailingSlash::Trim))
-        .catch_all_error(async |error| ApiError::from_framework(error).as_response())
+        .catch_all_error(async |error| {
+            keeping_the_route(error, |error| ApiError::from_framework(error).as_response())
+        })
         .with(CatchPanic::new().with_handler(|_| ApiError::internal("a handler panicked").as_response()))
         .map_to_response()
         .and_then(with_headers)
         .boxed()
 }
 
-async fn serve(
-    routes: BoxEndpoint<'static>,
-    listener: TcpListener,
-    stop: CancellationToken,
-) -> io::Result<()> {
-    Server::new_with_acceptor(TcpAcceptor::from_tokio(listener)?)
-        .idle_timeout(IDLE_TIMEOUT)
-        .run_with_graceful_shutdown(routes, stop.cancelled_owned(), None)
-        .await
+/// So that the log and the metrics have the route of an error too.
+pub fn keeping_the_route(error: poem::Error, reply: impl FnOnce(poem::Error) -> Response) -> Response {
+    let route = error.data::<PathPattern>().cloned();
+    let mut response = reply(error);
+    route.into_iter().for_each(|route| response.set_data(route));
+    response
 }

@@ -7,6 +7,8 @@ use wardbell_domain::message::NewMessage;
 use wardbell_store::{Database, inbox};
 
 use super::NotStored;
+use super::backpressure::Backpressure;
+use crate::metrics;
 
 const BYTES_IN_A_COMMIT: usize = 8 * 1024 * 1024;
 /// After this a sender is better served by a closed connection, which makes it send again.
@@ -20,23 +22,27 @@ struct Request {
 }
 
 /// The queue needs no bound of its own: each sender has one request in it at most, and has paid for its bytes.
-pub struct Commits(mpsc::UnboundedSender<Request>);
+pub struct Commits {
+    requests: mpsc::UnboundedSender<Request>,
+    pub backpressure: Backpressure,
+}
 
 impl Commits {
-    pub fn start(database: Database) -> Self {
+    pub fn start(database: Database, backpressure: Backpressure) -> Self {
         let (requests, queue) = mpsc::unbounded_channel();
         tokio::spawn(commit_in_groups(database, queue));
-        Self(requests)
+        Self { requests, backpressure }
     }
 
     /// Returns when the messages are on disk, or were there already.
     pub async fn commit(&self, messages: Vec<Fingerprinted>) -> Result<(), NotStored> {
-        if messages.is_empty() {
-            return Ok(());
-        }
+        let (Some((first, _)), count) = (messages.first(), messages.len()) else { return Ok(()) };
+        self.backpressure.hold_back(first.source, count).await;
         let (outcome, awaited) = oneshot::channel();
-        self.0.send(Request { messages, outcome }).map_err(|_| NotStored::DatabaseAway)?;
-        awaited.await.unwrap_or(Err(NotStored::DatabaseAway))
+        self.requests.send(Request { messages, outcome }).map_err(|_| NotStored::DatabaseAway)?;
+        let outcome = awaited.await.unwrap_or(Err(NotStored::DatabaseAway));
+        metrics::count_received(if outcome.is_ok() { "stored" } else { "not_stored" }, count);
+        outcome
     }
 }
 

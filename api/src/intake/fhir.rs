@@ -12,6 +12,7 @@ use wardbell_store::{header_ids, inbox};
 use super::NotStored;
 use super::commits::Fingerprinted;
 use crate::Api;
+use crate::metrics::count_received;
 use crate::wire::ApiResult;
 
 struct Filed {
@@ -32,6 +33,7 @@ pub async fn take(
         if all_or_none { filed.iter().all(Result::is_ok) } else { filed.iter().any(Result::is_ok) }
     };
     if goes_on(&filed) {
+        api.intake.commits.backpressure.hold_back(source.id, filed.len()).await;
         let mut transaction = api.database.begin().await?;
         let claims = Vec::from_iter(filed.iter().flatten().map(|one| (one.message.0.id, one.content)));
         let granted = header_ids::claim(&mut transaction, &claims).await?;
@@ -47,9 +49,11 @@ pub async fn take(
                 return Err(NotStored::SourceDisabled.into());
             }
             transaction.commit().await?;
+            count_received("stored", messages.len());
             api.database.wakeups.messages.ring();
         }
     }
+    count_received("refused", filed.iter().filter(|one| one.is_err()).count());
     Ok(filed.into_iter().map(|one| one.map(|one| one.answer)).collect())
 }
 

@@ -53,14 +53,12 @@ impl HttpIntake {
         let Sender { api, source } = sender;
         let media_type = MediaType::of(request);
         if media_type.is_json() {
-            let bytes = Chunks::open(request, body.0, api.limits.json_bytes as u64, api.limits.silence)?
-                .whole()
-                .await?;
+            let bytes = Chunks::open(request, body.0, api.limits.json_bytes as u64)?.whole().await?;
             let key = Faults::only(|faults| faults.take("Idempotency-Key", &key))?;
             let id = super::json::take(&api, &source, &bytes, key.map(String::as_str)).await?;
             return Ok(Taken::Json(Json(StoredOut { id: id.0 })));
         }
-        let mut chunks = Chunks::open(request, body.0, api.limits.batch_bytes, api.limits.silence)?;
+        let mut chunks = Chunks::open(request, body.0, api.limits.batch_bytes)?;
         let mut submission = Submission::new(api.clone(), source, media_type.charset);
         while let Some(chunk) = chunks.next().await? {
             submission.push(&chunk).await?;

@@ -5,10 +5,9 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use futures_util::TryFutureExt;
 use thiserror::Error;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use wardbell_domain::source::Source;
@@ -17,7 +16,8 @@ use wardbell_store::sources;
 
 use super::NotStored;
 use super::submission::{Finished, Submission};
-use crate::Api;
+use crate::listener::{Accepted, Closed, Stream};
+use crate::{Api, Listener};
 
 const READ_BYTES: usize = 32 * 1024;
 /// Connections last for weeks, so the operator's changes to a source must reach those that are open.
@@ -26,10 +26,8 @@ const SOURCE_KEPT_FOR: Duration = Duration::from_secs(1);
 /// Why we hang up. A bad message is never a reason.
 #[derive(Debug, Error)]
 enum Hangup {
-    #[error("no enabled source has this address in its peer_nets")]
+    #[error("no enabled source has this certificate, or this address in its peer_nets")]
     UnknownPeer,
-    #[error("over the limit of {0} MLLP connections")]
-    TooMany(usize),
     #[error("the peer was silent in the middle of a frame, or did not read its acknowledgement")]
     Stalled(#[from] tokio::time::error::Elapsed),
     #[error(transparent)]
@@ -38,48 +36,37 @@ enum Hangup {
     Socket(#[from] io::Error),
 }
 
+impl From<Hangup> for Closed {
+    fn from(hangup: Hangup) -> Self {
+        let reason = match hangup {
+            Hangup::UnknownPeer | Hangup::NotStored(NotStored::SourceDisabled) => "unknown_peer",
+            Hangup::Stalled(_) => "stalled",
+            Hangup::NotStored(NotStored::DatabaseAway) => "database_away",
+            Hangup::NotStored(NotStored::Overloaded(_)) => "overloaded",
+            Hangup::Socket(_) => "socket",
+        };
+        (reason, hangup.to_string())
+    }
+}
+
 impl Api {
     /// After `stop`, answers the frames that have come in whole, closes every connection and returns.
-    pub async fn serve_mllp(self: Arc<Self>, listener: TcpListener, stop: CancellationToken) {
-        let mut connections = JoinSet::new();
-        let mut hangups = 0_u64;
-        let mut report = |peer: IpAddr, outcome: Result<(), Hangup>| {
-            if let Err(cause) = outcome {
-                hangups += 1;
-                tracing::warn!(%peer, %cause, so_far = hangups, "an MLLP connection was closed");
-            }
-        };
-        loop {
-            tokio::select! {
-                biased;
-                () = stop.cancelled() => break,
-                Some(Ok((peer, outcome))) = connections.join_next() => report(peer, outcome),
-                accepted = listener.accept() => match accepted {
-                    Ok((_, peer)) if connections.len() >= self.limits.mllp_connections => {
-                        report(peer.ip(), Err(Hangup::TooMany(self.limits.mllp_connections)));
-                    }
-                    Ok((socket, peer)) => {
-                        let conversation = converse(self.clone(), socket, peer.ip(), stop.clone());
-                        connections.spawn(async move { (peer.ip(), conversation.await) });
-                    }
-                    Err(error) => {
-                        tracing::warn!(%error, "cannot accept an MLLP connection");
-                        tokio::time::sleep(Duration::from_millis(100)).await;
-                    }
-                },
-            }
-        }
-        drop(listener);
-        while connections.join_next().await.is_some() {}
+    pub async fn serve_mllp(self: Arc<Self>, listener: Listener, stop: CancellationToken) {
+        let (most, stopping) = (self.limits.mllp_connections, stop.clone());
+        listener
+            .serve(("mllp", most), &stop, move |accepted| {
+                converse(self.clone(), accepted, stopping.clone()).err_into()
+            })
+            .await;
     }
 }
 
 async fn converse(
     api: Arc<Api>,
-    mut socket: TcpStream,
-    peer: IpAddr,
+    Accepted { stream: mut socket, peer, certificate }: Accepted,
     stop: CancellationToken,
 ) -> Result<(), Hangup> {
+    let peer = (peer.ip(), certificate.as_deref());
     let (mut source, mut identified_at) = (identify(&api, peer).await?, Instant::now());
     let (mut deframer, mut buffer) = (Deframer::default(), vec![0; READ_BYTES]);
     let mut open: Option<Submission> = None;
@@ -88,8 +75,11 @@ async fn converse(
         let read = tokio::select! {
             biased;
             () = stop.cancelled() => return Ok(()),
-            read = timeout(patience, socket.read(&mut buffer)) => read??,
+            read = timeout(patience, socket.read(&mut buffer)) => read?,
         };
+        // Many close TLS with no farewell, and a frame has an end of its own.
+        let read = read
+            .or_else(|error| if error.kind() == io::ErrorKind::UnexpectedEof { Ok(0) } else { Err(error) })?;
         let Some(bytes) = buffer.get(..read).filter(|bytes| !bytes.is_empty()) else { return Ok(()) };
         let mut finished = Vec::new();
         for piece in deframer.push(bytes) {
@@ -109,17 +99,18 @@ async fn converse(
     }
 }
 
-async fn identify(api: &Api, peer: IpAddr) -> Result<Source, Hangup> {
-    let lookup = async { sources::for_peer(&mut *api.database.connection().await?, peer).await };
+async fn identify(api: &Api, (address, certificate): (IpAddr, Option<&str>)) -> Result<Source, Hangup> {
+    let lookup =
+        async { sources::for_peer(&mut *api.database.connection().await?, address, certificate).await };
     lookup.await.map_err(|_| NotStored::DatabaseAway)?.ok_or(Hangup::UnknownPeer)
 }
 
 /// Frames that came in one packet share a commit.
-async fn acknowledge(api: &Api, socket: &mut TcpStream, mut frames: Vec<Finished>) -> Result<(), Hangup> {
+async fn acknowledge(api: &Api, socket: &mut Stream, mut frames: Vec<Finished>) -> Result<(), Hangup> {
     let messages = frames.iter_mut().flat_map(|frame| std::mem::take(&mut frame.uncommitted)).collect();
     api.intake.commits.commit(messages).await?;
     for reply in frames.iter().flat_map(|frame| &frame.replies) {
         timeout(api.limits.silence, socket.write_all(&mllp::frame(reply))).await??;
     }
-    Ok(())
+    Ok(timeout(api.limits.silence, socket.flush()).await??)
 }

@@ -1,6 +1,7 @@
 //! Taking messages in, over MLLP and HTTP. Nothing is acknowledged before it is committed.
 
-mod budget;
+mod backpressure;
+pub mod budget;
 mod commits;
 pub mod fhir;
 mod http;
@@ -12,43 +13,26 @@ use std::sync::Arc;
 
 pub use http::HttpIntake;
 use thiserror::Error;
-use wardbell_hl7::charset::UTF8_BOM;
+use wardbell_domain::clock::SharedClock;
 use wardbell_store::Database;
 
 use crate::Limits;
-use crate::wire::{ApiResult, Chunks};
-use budget::{Budget, Share};
+use backpressure::Backpressure;
+use budget::Budget;
 use commits::Commits;
 
 pub struct Intake {
     commits: Commits,
-    budget: Arc<Budget>,
+    pub budget: Arc<Budget>,
 }
 
 impl Intake {
-    pub fn start(database: Database, limits: &Limits) -> Self {
-        Self { commits: Commits::start(database), budget: Budget::new(limits.buffered_bytes) }
-    }
-
-    pub async fn buffer(&self, mut chunks: Chunks) -> ApiResult<Buffered> {
-        let (mut bytes, mut share) = (Vec::new(), self.budget.share());
-        while let Some(chunk) = chunks.next().await? {
-            bytes.extend_from_slice(&chunk);
-            share.resize(bytes.len())?;
+    pub fn start(database: &Database, clock: SharedClock, limits: &Limits) -> Self {
+        let backpressure = Backpressure::start(database.clone(), clock, limits.backlog_age);
+        Self {
+            commits: Commits::start(database.clone(), backpressure),
+            budget: Budget::new(limits.buffered_bytes),
         }
-        Ok(Buffered { bytes, _share: share })
-    }
-}
-
-/// A whole body, which counts against what senders together may have in memory.
-pub struct Buffered {
-    bytes: Vec<u8>,
-    _share: Share,
-}
-
-impl Buffered {
-    pub fn bytes(&self) -> &[u8] {
-        self.bytes.strip_prefix(UTF8_BOM).unwrap_or(&self.bytes)
     }
 }
 

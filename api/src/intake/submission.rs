@@ -116,6 +116,7 @@ impl Submission {
                 ack::answers(&message, None, strict, now)
             }
             Err(refused) => {
+                crate::metrics::count_received("refused", 1);
                 tracing::info!(source = %self.source.id, cause = %refused.cause, "a message was refused");
                 match &refused.header {
                     Some(header) => ack::answers(header, Some(refused.cause), strict, now),

@@ -196,8 +196,8 @@ async fn encounters(
         records::encounters(&mut transaction, caller.organization.id, selection, until).await?;
     let subjects =
         Vec::from_iter(found.iter().map(|one| subject(one.id, one.encounter.medical_record_number.as_ref())));
-    caller.audit(&mut transaction, Action::ReadVisit, &subjects).await?;
     transaction.commit().await?;
+    caller.audit(&mut *caller.connection().await?, Action::ReadVisit, &subjects).await?;
     Ok(PageOut::reply(
         found.into_iter().map(|one| PatientEncounter::of(one, selection.facility)).collect(),
         total,

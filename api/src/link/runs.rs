@@ -83,12 +83,8 @@ impl Runs {
         body: RawBody,
     ) -> LinkResult<Accepted<RunOut>> {
         let limits = caller.api.limits;
-        let body = caller
-            .api
-            .intake
-            .buffer(Chunks::open(request, body.0, limits.message_bytes as u64, limits.silence)?)
-            .await?;
-        let (snapshot, says_force) = read(body.bytes(), &code)?;
+        let body = Chunks::open(request, body.0, limits.message_bytes as u64)?.whole().await?;
+        let (snapshot, says_force) = read(body.without_bom(), &code)?;
         let is_forced = Faults::only(|faults| faults.switch("force", &force))? || says_force;
         let (mut transaction, now) = (caller.begin().await?, caller.now());
         let run = match snapshot {
@@ -96,7 +92,8 @@ impl Runs {
                 let facility = configured_facility(&caller, &mut transaction, &code).await?;
                 let (run, message) =
                     (new_run(&caller, &mut transaction, &facility, is_forced).await?, MessageId::generate());
-                runs::store_snapshot(&mut transaction, &run, message, body.bytes().to_vec(), now).await?;
+                runs::store_snapshot(&mut transaction, &run, message, body.without_bom().to_vec(), now)
+                    .await?;
                 runs::submit(
                     &mut transaction,
                     run,

@@ -122,7 +122,7 @@ impl MessageLog {
     async fn replay(&self, caller: Caller<may::Messages>, id: Path<String>) -> ApiResult<Json<MessageOut>> {
         let id = path_id(&id, "message")?;
         let mut transaction = caller.begin().await?;
-        let message = messages::replay(&mut transaction, caller.organization.id, id).await?;
+        let message = messages::replay(&mut transaction, caller.organization.id, id, caller.now()).await?;
         let message = message.ok_or_else(|| ApiError::not_found("message"))?;
         caller.audit(&mut transaction, Action::ReplayMessage, &[id.into()]).await?;
         transaction.commit().await?;

@@ -146,5 +146,6 @@ async fn change(operator: &Operator, id: &str, wanted: Change) -> ApiResult<Clie
     let changed =
         clients::change(&mut *operator.api.database.connection().await?, path_id(id, "client")?, wanted)
             .await?;
+    operator.api.database.wakeups.access.ring();
     changed.ok_or_else(|| ApiError::not_found("client"))
 }

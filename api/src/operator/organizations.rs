@@ -186,6 +186,7 @@ impl Organizations {
         faults.finish(Some(()))?;
         organizations::update(&mut transaction, &organization).await?;
         transaction.commit().await?;
+        operator.api.database.wakeups.access.ring();
         Ok(Json(organization.into()))
     }
 }

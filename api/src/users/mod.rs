@@ -102,6 +102,7 @@ impl Users {
         sessions::end_all(&mut transaction, user, Some(token)).await?;
         caller.audit(&mut transaction, Action::ChangeUser, &[Subject::default()]).await?;
         transaction.commit().await?;
+        caller.api.database.wakeups.access.ring();
         Ok(Json(Nothing {}))
     }
 

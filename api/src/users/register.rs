@@ -191,6 +191,7 @@ impl Register {
         )
         .await?;
         transaction.commit().await?;
+        self.api.database.wakeups.access.ring();
         Ok(Json(UserOut::of(user, shown_password)))
     }
 }

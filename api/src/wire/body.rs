@@ -15,6 +15,7 @@ use tokio_util::bytes::Bytes;
 use wardbell_hl7::charset::UTF8_BOM;
 
 use super::{ApiError, ApiResult};
+use crate::intake::budget::Share;
 use crate::{Api, Limits};
 
 pub fn declared_length(request: &Request) -> Option<u64> {
@@ -49,23 +50,52 @@ pub struct Chunks {
     room: u64,
     limit: u64,
     silence: Duration,
+    share: Share,
+}
+
+/// A whole body, which counts against what callers together may have in memory.
+pub struct Buffered {
+    bytes: Vec<u8>,
+    _share: Share,
+}
+
+impl std::ops::Deref for Buffered {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl Buffered {
+    pub fn without_bom(&self) -> &[u8] {
+        self.strip_prefix(UTF8_BOM).unwrap_or(self)
+    }
 }
 
 impl Chunks {
     /// Refuses at once a body that says that it is over the limit.
-    pub fn open(request: &Request, body: Body, limit: u64, silence: Duration) -> ApiResult<Self> {
+    pub fn open(request: &Request, body: Body, limit: u64) -> ApiResult<Self> {
+        let api = Api::of(request)?;
         if declared_length(request).is_some_and(|length| length > limit) {
             return Err(ApiError::too_large("body", limit));
         }
-        Ok(Self { stream: body.into_bytes_stream().boxed(), room: limit, limit, silence })
+        Ok(Self {
+            stream: body.into_bytes_stream().boxed(),
+            room: limit,
+            limit,
+            silence: api.limits.silence,
+            share: api.intake.budget.share(),
+        })
     }
 
-    pub async fn whole(mut self) -> ApiResult<Vec<u8>> {
+    pub async fn whole(mut self) -> ApiResult<Buffered> {
         let mut bytes = Vec::new();
         while let Some(chunk) = self.next().await? {
+            self.share.resize(bytes.len() + chunk.len())?;
             bytes.extend_from_slice(&chunk);
         }
-        Ok(bytes)
+        Ok(Buffered { bytes, _share: self.share })
     }
 
     pub async fn next(&mut self) -> ApiResult<Option<Bytes>> {
@@ -136,10 +166,7 @@ impl<'a, T: ParseFromJSON> ApiExtractor<'a> for JsonBody<T> {
 
 pub async fn json_of(request: &Request, body: Body) -> ApiResult<Value> {
     let limits = Api::of(request)?.limits;
-    parse_json(
-        &Chunks::open(request, body, limits.json_bytes as u64, limits.silence)?.whole().await?,
-        &limits,
-    )
+    parse_json(&Chunks::open(request, body, limits.json_bytes as u64)?.whole().await?, &limits)
 }
 
 pub fn parse_json(bytes: &[u8], limits: &Limits) -> ApiResult<Value> {

@@ -6,7 +6,7 @@ mod faults;
 mod field;
 mod paging;
 
-pub use body::{Chunks, JsonBody, MediaType, RawBody, declared_length, json_of, parse_json};
+pub use body::{Buffered, Chunks, JsonBody, MediaType, RawBody, declared_length, json_of, parse_json};
 pub use error::{ApiError, ApiResult, with_advice};
 pub use faults::Faults;
 pub use field::{Field, Optional, Required};

@@ -35,6 +35,7 @@ crate::coded! {
         Beds = "beds and who is in them",
         /// Registering facilities and rooms, and rebuilding the census.
         Facilities = "the set-up of facilities",
+        Erasure = "erasure",
         Audit = "the audit log",
         Users = "users",
         /// What every role has.

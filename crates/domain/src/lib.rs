@@ -7,6 +7,7 @@ pub mod alerting;
 pub mod beds;
 pub mod care;
 pub mod census;
+pub mod chain;
 pub mod chart;
 pub mod clock;
 pub mod cloud_event;

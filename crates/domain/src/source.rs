@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use chrono_tz::Tz;
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 use crate::chart::Class;
 use crate::event::Event;
@@ -109,6 +110,10 @@ pub fn network(text: &str) -> Result<IpNet, &'static str> {
     let text = text.trim();
     let net = text.parse::<IpNet>().or_else(|_| text.parse::<std::net::IpAddr>().map(IpNet::from));
     net.map(|net| net.trunc()).map_err(|_| "must be an IP address or a CIDR range, such as 10.1.0.0/16")
+}
+
+pub fn fingerprint_of(certificate: &[u8]) -> String {
+    hex::encode(Sha256::digest(certificate))
 }
 
 /// Reads a certificate's fingerprint, with or without the colons that OpenSSL prints.

@@ -14,6 +14,7 @@ use wardbell_domain::visit::{VisitKey, short_code};
 
 use crate::alerts::{self, Disclosed};
 use crate::schema::messages;
+use crate::sealing::Sealed;
 use crate::statement::statement;
 use crate::{Connection, Result, events, patients, visits};
 
@@ -160,9 +161,13 @@ pub async fn notification(
             own => own,
         };
     let received = match alert.event.particulars.senders_ids {
-        Some(_) => {
-            messages::table.find(alert.message.0).select(messages::body).first(connection).await.optional()?
-        }
+        Some(_) => messages::table
+            .find(alert.message.0)
+            .select(messages::body)
+            .first::<Sealed>(connection)
+            .await
+            .optional()?
+            .map(Vec::from),
         None => None,
     };
     Ok(chart.map(|chart| Notification { alert: alert.clone(), chart, received }))

@@ -8,10 +8,9 @@ use diesel::ConnectionError;
 use diesel_async::pooled_connection::deadpool::{Object, Pool};
 use diesel_async::pooled_connection::{AsyncDieselConnectionManager, ManagerConfig, RecyclingMethod};
 use diesel_async::{AsyncPgConnection, SimpleAsyncConnection};
-use tokio_postgres::{Config, NoTls};
 
 use crate::wakeups::Wakeups;
-use crate::{Error, Result};
+use crate::{Address, Error, Result};
 
 pub type Connection = AsyncPgConnection;
 pub type Pooled = Object<Connection>;
@@ -30,27 +29,19 @@ const SESSION: &str = "
 #[derive(Clone)]
 pub struct Database {
     pool: Pool<Connection>,
-    config: Arc<Config>,
+    pub(crate) address: Arc<Address>,
     pub wakeups: Wakeups,
 }
 
 impl Database {
     /// Connects only when a connection is first asked for.
-    pub fn new(url: &str, most_connections: usize) -> Result<Self> {
-        let mut config: Config = url.parse().map_err(|error| Error::Unavailable(describe(&error)))?;
-        // Without these, a server that vanishes is waited for until the kernel gives up, hours later.
-        config.keepalives_idle(Duration::from_secs(20)).keepalives_interval(PATIENCE).keepalives_retries(3);
-        config.tcp_user_timeout(Duration::from_secs(30));
-        if config.get_application_name().is_none() {
-            config.application_name("wardbell");
-        }
-        let config = Arc::new(config);
-
+    pub fn new(address: Address, most_connections: usize) -> Result<Self> {
+        let address = Arc::new(address);
         let mut manager = ManagerConfig::default();
         manager.recycling_method = RecyclingMethod::Fast;
         manager.custom_setup = Box::new({
-            let config = config.clone();
-            move |_| Box::pin(establish(config.clone()))
+            let address = address.clone();
+            move |_| Box::pin(establish(address.clone()))
         });
         let pool = Pool::builder(AsyncDieselConnectionManager::new_with_config("", manager))
             .max_size(most_connections)
@@ -59,7 +50,7 @@ impl Database {
             .create_timeout(Some(PATIENCE))
             .build()
             .map_err(|error| Error::Unavailable(error.to_string()))?;
-        Ok(Self { pool, config, wakeups: Wakeups::default() })
+        Ok(Self { pool, address, wakeups: Wakeups::default() })
     }
 
     pub async fn connection(&self) -> Result<Pooled> {
@@ -90,21 +81,24 @@ impl Database {
 
     /// A connection outside the pool, for work that leaves state in its session.
     pub(crate) async fn dedicated_connection(&self) -> Result<Connection> {
-        match tokio::time::timeout(PATIENCE, establish(self.config.clone())).await {
+        match tokio::time::timeout(PATIENCE, establish(self.address.clone())).await {
             Ok(connection) => connection.map_err(|error| Error::Unavailable(error.to_string())),
             Err(_) => Err(Error::Unavailable(format!("no answer within {} s", PATIENCE.as_secs()))),
         }
     }
 }
 
-async fn establish(config: Arc<Config>) -> Result<Connection, ConnectionError> {
-    let (client, socket) =
-        config.connect(NoTls).await.map_err(|error| ConnectionError::BadConnection(describe(&error)))?;
+async fn establish(address: Arc<Address>) -> Result<Connection, ConnectionError> {
+    let (client, socket) = address
+        .config
+        .connect(address.tls.clone())
+        .await
+        .map_err(|error| ConnectionError::BadConnection(describe(&error)))?;
     let mut connection = Connection::try_from_client_and_connection(client, socket).await?;
     connection.batch_execute(SESSION).await.map_err(ConnectionError::CouldntSetupConfiguration)?;
     Ok(connection)
 }
 
-fn describe(error: &tokio_postgres::Error) -> String {
+pub(crate) fn describe(error: &tokio_postgres::Error) -> String {
     error.source().map_or_else(|| error.to_string(), |cause| format!("{error}: {cause}"))
 }

@@ -15,6 +15,7 @@ use wardbell_domain::ids::{AlertId, CloudEventId, DestinationId};
 use crate::outbox::AT_ONCE;
 use crate::paging::counted;
 use crate::schema::{deliveries, destinations};
+use crate::sealing::Sealed;
 use crate::{Connection, Page, PageRequest, Result, alerts};
 
 pub const MOST_RECOVERED: i64 = 10_000;
@@ -41,6 +42,7 @@ pub struct Delivery {
     due_at: Option<Moment>,
     #[diesel(deserialize_as = serde_json::Value)]
     pub attempts: Attempts,
+    #[diesel(deserialize_as = Sealed)]
     pub body: String,
     /// False where only a sandbox trigger named the destination.
     #[diesel(select_expression = is_for_a_registered_destination())]

@@ -13,6 +13,7 @@ use wardbell_domain::ids::{DestinationId, OrganizationId};
 
 use crate::deliveries::Delivery;
 use crate::schema::{deliveries, destinations};
+use crate::sealing::Sealed;
 use crate::{Connection, Error, Result};
 
 #[derive(Queryable, Selectable, Insertable, AsChangeset)]
@@ -22,7 +23,7 @@ pub(crate) struct DestinationRow {
     organization_id: Uuid,
     registered: bool,
     kind: String,
-    options: serde_json::Value,
+    options: Sealed,
     display_name: String,
     notification_type: String,
     event_version: String,
@@ -41,7 +42,7 @@ impl From<&Destination> for DestinationRow {
             organization_id: destination.organization.0,
             registered: destination.registered,
             kind: destination.kind.to_string(),
-            options: serde_json::json!(destination.options),
+            options: Sealed::json(&destination.options),
             display_name: destination.display_name.clone(),
             notification_type: destination.notification_type.to_string(),
             event_version: destination.event_version.to_string(),
@@ -64,7 +65,7 @@ impl TryFrom<DestinationRow> for Destination {
             organization: row.organization_id.into(),
             registered: row.registered,
             kind: row.kind.parse()?,
-            options: serde_json::from_value(row.options)?,
+            options: row.options.read()?,
             display_name: row.display_name,
             notification_type: row.notification_type.parse()?,
             event_version: row.event_version.parse()?,

@@ -3,6 +3,8 @@
 use diesel::result::{DatabaseErrorKind, Error as QueryError};
 use thiserror::Error;
 
+use crate::sealing::Locked;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// No text here quotes a value from a query, so it is safe to log.
@@ -20,6 +22,8 @@ pub enum Error {
     Unreadable(String),
     #[error("cannot migrate the database: {0}")]
     Migration(String),
+    #[error("{0}")]
+    Backup(String),
 }
 
 impl Error {
@@ -43,8 +47,26 @@ impl From<QueryError> for Error {
                     _ => Self::Unavailable(details.message().to_owned()),
                 }
             }
-            QueryError::DeserializationError(cause) => Self::Unreadable(cause.to_string()),
+            QueryError::DeserializationError(cause) => {
+                let mut causes =
+                    std::iter::successors(Some(&*cause as &dyn std::error::Error), |cause| cause.source());
+                causes
+                    .find_map(|cause| cause.downcast_ref::<Locked>())
+                    .map_or_else(|| Self::Unreadable(cause.to_string()), |locked| (*locked).into())
+            }
             other => Self::Unavailable(other.to_string()),
+        }
+    }
+}
+
+impl From<Locked> for Error {
+    /// Work waits for a key that is missing, as in the middle of a rotation, and is not set aside.
+    fn from(locked: Locked) -> Self {
+        match locked {
+            Locked::Damaged => Self::Unreadable(locked.to_string()),
+            Locked::ByAnotherKey(_) | Locked::NoKey => {
+                Self::Unavailable(format!("a stored value cannot be opened: {locked}"))
+            }
         }
     }
 }

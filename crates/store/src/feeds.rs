@@ -10,7 +10,7 @@ use wardbell_domain::code::Code;
 use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::source::{Source, SourceKind};
 
-use crate::schema::{inbox, messages, sources};
+use crate::schema::{inbox, sources};
 use crate::sources::SourceRow;
 use crate::{Connection, Result};
 
@@ -33,20 +33,19 @@ pub async fn list(connection: &mut Connection, organization: OrganizationId) -> 
     let own = sources::table.filter(
         sources::organization_id.eq(organization.0).and(sources::kind.ne(SourceKind::Samples.code())),
     );
-    let rows: Vec<(SourceRow, Option<Moment>)> = own
+    let rows: Vec<(SourceRow, Option<Moment>, i64)> = own
         .order(sources::id)
-        .select((SourceRow::as_select(), sources::last_processed_arrival))
+        .select((SourceRow::as_select(), sources::last_processed_arrival, sources::processed_through))
         .load(connection)
         .await?;
     let mut feeds = Vec::new();
-    for (row, processed) in rows {
+    for (row, processed, through) in rows {
         let source = Source::try_from(row)?;
         // A backlog of ours is no silence of the hospital's.
         let newest_waiting: Option<Moment> = inbox::table
-            .inner_join(messages::table.on(messages::id.eq(inbox::message_id)))
-            .filter(inbox::source_id.eq(source.id.0))
+            .filter(inbox::source_id.eq(source.id.0).and(inbox::arrival.gt(through)))
             .order(inbox::arrival.desc())
-            .select(messages::received_at)
+            .select(inbox::queued_at)
             .first(connection)
             .await
             .optional()?;

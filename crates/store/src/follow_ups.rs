@@ -3,7 +3,6 @@
 use diesel::prelude::*;
 use diesel::sql_types::{self, Array, Bytea, Integer, Timestamptz};
 use diesel_async::RunQueryDsl;
-use serde_json::Value;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::{MessageId, OrganizationId, SourceId};
@@ -11,6 +10,7 @@ use wardbell_domain::peer::Answer;
 use wardbell_domain::source::Source;
 
 use crate::schema::{follow_ups, messages};
+use crate::sealing::Sealed;
 use crate::statement::statement;
 use crate::{Connection, Result};
 
@@ -47,7 +47,7 @@ pub struct Leased {
     /// With this one.
     #[diesel(sql_type = Integer)]
     pub tries: i32,
-    #[diesel(sql_type = Bytea)]
+    #[diesel(sql_type = Bytea, deserialize_as = Sealed)]
     pub body: Vec<u8>,
 }
 
@@ -72,12 +72,9 @@ pub async fn record(
     answers: &[Answer],
     again_at: Option<Moment>,
 ) -> Result<()> {
-    // PostgreSQL cannot keep a NUL in JSON.
-    let answers: Value =
-        serde_json::from_str(&serde_json::to_string(answers)?.replace("\\u0000", "\\uFFFD"))?;
     let own = follow_ups::table.find(leased.message_id.0).filter(follow_ups::tries.eq(leased.tries));
     diesel::update(own)
-        .set((follow_ups::answers.eq(answers), follow_ups::due_at.eq(again_at)))
+        .set((follow_ups::answers.eq(Sealed::json(&answers)), follow_ups::due_at.eq(again_at)))
         .execute(connection)
         .await?;
     Ok(())
@@ -100,7 +97,9 @@ pub async fn of_message(
     let row = follow_ups::table
         .filter(follow_ups::message_id.eq_any(own))
         .select((follow_ups::due_at.is_not_null(), follow_ups::answers));
-    let row: Option<(bool, Value)> = row.first(connection).await.optional()?;
-    row.map(|(is_pending, answers)| Ok(FollowedUp { is_pending, answers: serde_json::from_value(answers)? }))
-        .transpose()
+    let row: Option<(bool, Option<Sealed>)> = row.first(connection).await.optional()?;
+    row.map(|(is_pending, answers)| {
+        Ok(FollowedUp { is_pending, answers: answers.map(Sealed::read).transpose()?.unwrap_or_default() })
+    })
+    .transpose()
 }

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use diesel::dsl::{exists, not};
 use diesel::pg::Pg;
 use diesel::prelude::*;
+use diesel::sql_types;
 use diesel_async::{AsyncConnection, RunQueryDsl};
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
@@ -14,6 +15,8 @@ use wardbell_domain::message::NewMessage;
 
 use crate::paging::counted;
 use crate::schema::{inbox, messages};
+use crate::sealing::Sealed;
+use crate::statement::statement;
 use crate::{Connection, Error, Page, PageRequest, Result};
 
 wardbell_domain::coded! {
@@ -36,14 +39,14 @@ pub async fn add_processed(connection: &mut Connection, message: &NewMessage) ->
         messages::trigger.eq(&message.trigger),
         messages::control_id.eq(&message.control_id),
         messages::mrn.eq(message.indexed_mrn(0)),
-        messages::body.eq(&message.body),
+        messages::body.eq(Sealed(message.body.clone())),
     );
     Ok(diesel::insert_into(messages::table).values(row).on_conflict_do_nothing().execute(connection).await?
         == 1)
 }
 
 #[diesel::dsl::auto_type]
-fn is_waiting() -> _ {
+pub(crate) fn is_waiting() -> _ {
     exists(
         inbox::table
             .filter(inbox::source_id.eq(messages::source_id).and(inbox::arrival.eq(messages::arrival))),
@@ -82,6 +85,7 @@ impl Summary {
 #[diesel(table_name = messages)]
 pub struct Raw {
     pub charset: String,
+    #[diesel(deserialize_as = Sealed)]
     pub body: Vec<u8>,
 }
 
@@ -183,20 +187,34 @@ pub async fn find(
     Ok(own.select((Summary::as_select(), Raw::as_select())).first(connection).await.optional()?)
 }
 
-/// Puts the message back on the queue, in its old place.
+/// It gets a new arrival, since workers look only past the last that they have processed.
+const REPLAY: &str = "
+    WITH again AS (
+        UPDATE messages AS m SET arrival = DEFAULT, rejection = NULL
+        WHERE id = $1 AND NOT EXISTS (SELECT FROM inbox WHERE source_id = m.source_id AND arrival = m.arrival)
+        RETURNING source_id, arrival, id)
+    INSERT INTO inbox SELECT *, $2 FROM again";
+
+/// Puts the message at the end of its source's queue, unless it waits there already.
 pub async fn replay(
     connection: &mut Connection,
     organization: OrganizationId,
     id: MessageId,
+    now: Moment,
 ) -> Result<Option<Summary>> {
-    let own = messages::table.find(id.0).filter(messages::organization_id.eq(organization.0));
+    let own = messages::table
+        .find(id.0)
+        .filter(messages::organization_id.eq(organization.0))
+        .select(Summary::as_select());
     let replay = async |connection: &mut Connection| {
-        // The queue first and then the message, which is the order that a worker locks them in.
-        let place = own.select((messages::source_id, messages::arrival, messages::id));
-        diesel::insert_into(inbox::table).values(place).on_conflict_do_nothing().execute(connection).await?;
-        diesel::update(own).set(messages::rejection.eq(None::<String>)).execute(connection).await?;
-        let summary = own.select(Summary::as_select()).first(connection).await.optional()?;
-        Ok::<_, Error>(summary)
+        let Some(before) = own.first::<Summary>(connection).await.optional()? else { return Ok(None) };
+        crate::inbox::take_turn(connection, before.source_id).await?;
+        statement(REPLAY)
+            .bind::<sql_types::Uuid, _>(id.0)
+            .bind::<sql_types::Timestamptz, _>(now)
+            .execute(connection)
+            .await?;
+        Ok::<_, Error>(own.first(connection).await.optional()?)
     };
     connection.transaction(replay).await
 }
@@ -215,10 +233,7 @@ const DELETE_OLD: &str = "
 /// Spares those that wait to be processed, or that a delivery which is still being tried points to. Their events
 /// and fingerprints stay. Returns how many went.
 pub async fn delete_some_from_before(connection: &mut Connection, time: Moment) -> Result<usize> {
-    Ok(diesel::sql_query(DELETE_OLD)
-        .bind::<diesel::sql_types::Timestamptz, _>(time)
-        .execute(connection)
-        .await?)
+    Ok(diesel::sql_query(DELETE_OLD).bind::<sql_types::Timestamptz, _>(time).execute(connection).await?)
 }
 
 /// For a message whose trigger could be told only from those before it.

@@ -12,6 +12,7 @@ use wardbell_domain::secret;
 
 use crate::paging::counted;
 use crate::schema::organizations;
+use crate::sealing::Sealed;
 use crate::{Connection, Error, Page, PageRequest, Result};
 
 #[derive(Queryable, Selectable, Insertable, AsChangeset)]
@@ -26,7 +27,7 @@ pub(crate) struct OrganizationRow {
     max_patients: Option<i64>,
     rate_limit: Option<i64>,
     disabled: bool,
-    kafka: Option<serde_json::Value>,
+    kafka: Option<Sealed>,
 }
 
 impl From<&Organization> for OrganizationRow {
@@ -41,7 +42,7 @@ impl From<&Organization> for OrganizationRow {
             max_patients: organization.max_patients.map(i64::from),
             rate_limit: organization.rate_limit.map(i64::from),
             disabled: organization.disabled,
-            kafka: organization.kafka.as_ref().map(|kafka| serde_json::json!(kafka)),
+            kafka: organization.kafka.as_ref().map(Sealed::json),
         }
     }
 }
@@ -60,14 +61,16 @@ impl TryFrom<OrganizationRow> for Organization {
             max_patients: row.max_patients.and_then(|most| most.try_into().ok()),
             rate_limit: row.rate_limit.and_then(|most| most.try_into().ok()),
             disabled: row.disabled,
-            kafka: row.kafka.map(serde_json::from_value).transpose()?,
+            kafka: row.kafka.map(Sealed::read).transpose()?,
         })
     }
 }
 
 pub async fn create(connection: &mut Connection, organization: &Organization) -> Result<()> {
-    let row =
-        (OrganizationRow::from(organization), organizations::sandbox_signature_key.eq(secret::generate()));
+    let row = (
+        OrganizationRow::from(organization),
+        organizations::sandbox_signature_key.eq(Sealed::from(secret::generate().as_str())),
+    );
     diesel::insert_into(organizations::table).values(row).execute(connection).await?;
     Ok(())
 }
@@ -107,7 +110,12 @@ pub async fn list(
 
 /// Signs what a sandbox trigger sends to a URL that is not registered.
 pub async fn sandbox_signature_key(connection: &mut Connection, id: OrganizationId) -> Result<String> {
-    Ok(organizations::table.find(id.0).select(organizations::sandbox_signature_key).first(connection).await?)
+    Ok(organizations::table
+        .find(id.0)
+        .select(organizations::sandbox_signature_key)
+        .first::<Sealed>(connection)
+        .await?
+        .into())
 }
 
 pub(crate) async fn time_zones(

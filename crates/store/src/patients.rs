@@ -220,7 +220,17 @@ pub async fn find_by_our_id(
 }
 
 pub async fn find_for_the_operator(connection: &mut Connection, id: PatientId) -> Result<Option<Patient>> {
-    Ok(from_rows(patients::table.find(id.0).select(PatientRow::as_select()).load(connection).await?)?.pop())
+    Ok(of_anybody(connection, vec![id.0]).await?.pop())
+}
+
+pub(crate) async fn of_anybody(connection: &mut Connection, ids: Vec<Uuid>) -> Result<Vec<Patient>> {
+    from_rows(
+        patients::table
+            .filter(patients::id.eq_any(ids))
+            .select(PatientRow::as_select())
+            .load(connection)
+            .await?,
+    )
 }
 
 /// Reads the patient afresh, and holds off changes to them until the transaction ends.

@@ -3,11 +3,19 @@
 diesel::table! {
     installation (singleton) {
         singleton -> Bool,
-        token_signing_secret -> Text,
+        secrets -> Bytea,
         operator_token_digest -> Bytea,
         id -> Uuid,
         fhir_base -> Text,
-        smart_keys -> Nullable<Jsonb>,
+        smart_keys -> Nullable<Bytea>,
+        swept_at -> Timestamptz,
+    }
+}
+
+diesel::table! {
+    sealing_keys (id) {
+        id -> Bytea,
+        used_at -> Timestamptz,
     }
 }
 
@@ -22,8 +30,8 @@ diesel::table! {
         max_patients -> Nullable<Int8>,
         rate_limit -> Nullable<Int8>,
         disabled -> Bool,
-        kafka -> Nullable<Jsonb>,
-        sandbox_signature_key -> Text,
+        kafka -> Nullable<Bytea>,
+        sandbox_signature_key -> Bytea,
     }
 }
 
@@ -77,7 +85,9 @@ diesel::table! {
         settings -> Jsonb,
         disabled -> Bool,
         token_digest -> Nullable<Bytea>,
+        follow_up -> Nullable<Bytea>,
         last_processed_arrival -> Nullable<Timestamptz>,
+        processed_through -> Int8,
     }
 }
 
@@ -172,6 +182,7 @@ diesel::table! {
         source_id -> Uuid,
         arrival -> Int8,
         message_id -> Uuid,
+        queued_at -> Timestamptz,
     }
 }
 
@@ -241,7 +252,7 @@ diesel::table! {
         organization_id -> Uuid,
         registered -> Bool,
         kind -> Text,
-        options -> Jsonb,
+        options -> Bytea,
         display_name -> Text,
         notification_type -> Text,
         event_version -> Text,
@@ -258,7 +269,7 @@ diesel::table! {
     signing_keys (id) {
         id -> Uuid,
         destination_id -> Uuid,
-        secret -> Text,
+        secret -> Bytea,
         provisional -> Bool,
         created_at -> Timestamptz,
         expires_at -> Nullable<Timestamptz>,
@@ -272,7 +283,7 @@ diesel::table! {
         position -> Int8,
         alert_id -> Nullable<Int8>,
         subject_id -> Uuid,
-        body -> Text,
+        body -> Bytea,
         status -> Text,
         tries -> Int4,
         due_at -> Nullable<Timestamptz>,
@@ -301,6 +312,20 @@ diesel::table! {
         visit_id -> Nullable<Uuid>,
         mrn -> Nullable<Text>,
         at -> Timestamptz,
+        chain -> Int2,
+        position -> Int8,
+        mac -> Bytea,
+    }
+}
+
+diesel::table! {
+    audit_chains (number) {
+        number -> Int2,
+        start_position -> Int8,
+        start_mac -> Bytea,
+        end_position -> Int8,
+        end_mac -> Bytea,
+        seal -> Bytea,
     }
 }
 
@@ -577,7 +602,7 @@ diesel::table! {
         source_id -> Uuid,
         tries -> Int4,
         due_at -> Nullable<Timestamptz>,
-        answers -> Jsonb,
+        answers -> Nullable<Bytea>,
     }
 }
 
@@ -616,7 +641,7 @@ diesel::table! {
     census_sources (organization_id, facility) {
         organization_id -> Uuid,
         facility -> Text,
-        body -> Jsonb,
+        body -> Bytea,
     }
 }
 
@@ -646,6 +671,7 @@ diesel::table! {
 
 diesel::allow_tables_to_appear_in_same_query!(
     alerts,
+    audit_chains,
     census_configs,
     census_lists,
     census_runs,
@@ -667,6 +693,7 @@ diesel::allow_tables_to_appear_in_same_query!(
     organizations,
     patient_counts,
     patients,
+    sealing_keys,
     sessions,
     signing_keys,
     source_nets,

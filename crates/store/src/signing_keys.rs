@@ -1,15 +1,18 @@
 //! The keys that sign a destination's deliveries. Change them only while the destination is held.
 
+use std::collections::HashMap;
+
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::destination::Destination;
-use wardbell_domain::ids::SigningKeyId;
+use wardbell_domain::ids::{DestinationId, SigningKeyId};
 use wardbell_domain::secret;
 use wardbell_domain::signing::{MOST_OLD_KEYS, SigningKey};
 
 use crate::schema::signing_keys;
+use crate::sealing::Sealed;
 use crate::{Connection, Result, organizations};
 
 #[derive(Clone, Queryable, Selectable)]
@@ -17,6 +20,7 @@ use crate::{Connection, Result, organizations};
 pub struct StoredKey {
     #[diesel(deserialize_as = Uuid)]
     pub id: SigningKeyId,
+    #[diesel(deserialize_as = Sealed)]
     pub secret: String,
     provisional: bool,
     pub created_at: Moment,
@@ -39,25 +43,44 @@ pub async fn live(
     Ok(live.order(signing_keys::id.desc()).select(StoredKey::as_select()).load(connection).await?)
 }
 
-/// The keys for attempts that are about to be made. From here on, a generated one counts as having signed.
+/// The keys for attempts that are about to be made, newest first. From here on, a generated one counts as having signed.
 pub async fn for_signing(
     connection: &mut Connection,
-    destination: &Destination,
+    destinations: &[&Destination],
     now: Moment,
-) -> Result<Vec<SigningKey>> {
-    if !destination.registered {
-        return Ok(vec![SigningKey::new(
-            &organizations::sandbox_signature_key(connection, destination.organization).await?,
-        )]);
+) -> Result<HashMap<DestinationId, Vec<SigningKey>>> {
+    let mut keys: HashMap<_, Vec<_>> = HashMap::new();
+    if destinations.is_empty() {
+        return Ok(keys);
     }
-    let keys = live(connection, destination, now).await?;
-    for key in keys.iter().filter(|key| key.provisional) {
-        diesel::update(signing_keys::table.find(key.id.0))
+    let theirs = signing_keys::table
+        .filter(signing_keys::destination_id.eq_any(destinations.iter().map(|one| one.id.0)));
+    let live = theirs.filter(signing_keys::expires_at.is_null().or(signing_keys::expires_at.gt(now)));
+    let found: Vec<(Uuid, StoredKey)> = live
+        .order(signing_keys::id.desc())
+        .select((signing_keys::destination_id, StoredKey::as_select()))
+        .load(connection)
+        .await?;
+    let provisional =
+        Vec::from_iter(found.iter().filter(|(_, key)| key.provisional).map(|(_, key)| key.id.0));
+    if !provisional.is_empty() {
+        diesel::update(signing_keys::table.filter(signing_keys::id.eq_any(provisional)))
             .set(signing_keys::provisional.eq(false))
             .execute(connection)
             .await?;
     }
-    Ok(keys.iter().map(|key| SigningKey::new(&key.secret)).collect())
+    found.iter().for_each(|(destination, key)| {
+        keys.entry((*destination).into()).or_default().push(SigningKey::new(&key.secret))
+    });
+    for unlisted in destinations.iter().filter(|one| !one.registered) {
+        keys.insert(
+            unlisted.id,
+            vec![SigningKey::new(
+                &organizations::sandbox_signature_key(connection, unlisted.organization).await?,
+            )],
+        );
+    }
+    Ok(keys)
 }
 
 pub async fn generate(
@@ -125,7 +148,7 @@ async fn insert(
     let row = (
         signing_keys::id.eq(SigningKeyId::generate().0),
         signing_keys::destination_id.eq(destination.id.0),
-        signing_keys::secret.eq(secret),
+        signing_keys::secret.eq(Sealed::from(secret)),
         signing_keys::provisional.eq(provisional),
         signing_keys::created_at.eq(now),
     );

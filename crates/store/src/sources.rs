@@ -12,15 +12,16 @@ use wardbell_domain::code::Code;
 use wardbell_domain::ids::{OrganizationId, SourceId};
 use wardbell_domain::organization::{Mode, Organization};
 use wardbell_domain::secret;
-use wardbell_domain::source::{Source, SourceKind};
+use wardbell_domain::source::{Source, SourceKind, SourceSettings};
 
 use crate::organizations::OrganizationRow;
 use crate::paging::counted;
 use crate::schema::{organizations, source_nets, sources};
+use crate::sealing::Sealed;
 use crate::{Connection, Error, Page, PageRequest, Result};
 
 #[derive(Queryable, Selectable, Insertable, AsChangeset)]
-#[diesel(table_name = sources)]
+#[diesel(table_name = sources, treat_none_as_null = true)]
 pub(crate) struct SourceRow {
     id: Uuid,
     organization_id: Uuid,
@@ -28,6 +29,7 @@ pub(crate) struct SourceRow {
     name: String,
     settings: serde_json::Value,
     disabled: bool,
+    follow_up: Option<Sealed>,
 }
 
 impl SourceRow {
@@ -37,7 +39,8 @@ impl SourceRow {
             organization_id: source.organization.0,
             kind: source.kind.to_string(),
             name: source.name.clone(),
-            settings: serde_json::to_value(&source.settings)?,
+            settings: serde_json::to_value(SourceSettings { follow_up: None, ..source.settings.clone() })?,
+            follow_up: source.settings.follow_up.as_ref().map(Sealed::json),
             disabled: source.disabled,
         })
     }
@@ -52,7 +55,10 @@ impl TryFrom<SourceRow> for Source {
             organization: row.organization_id.into(),
             kind: row.kind.parse()?,
             name: row.name,
-            settings: serde_json::from_value(row.settings)?,
+            settings: SourceSettings {
+                follow_up: row.follow_up.map(Sealed::read).transpose()?,
+                ..serde_json::from_value(row.settings)?
+            },
             disabled: row.disabled,
         })
     }
@@ -133,9 +139,25 @@ pub async fn find_to_change(connection: &mut Connection, id: SourceId) -> Result
     row.first(connection).await.optional()?.map(Source::try_from).transpose()
 }
 
-/// The source whose nets match most narrowly. If it is disabled there is none: its traffic must not fall
-/// through to a wider net, which may be another organization's.
-pub async fn for_peer(connection: &mut Connection, peer: IpAddr) -> Result<Option<Source>> {
+/// The source that has the certificate's fingerprint, or else the one whose nets match most narrowly. If it is disabled
+/// there is none: its traffic must not fall through to a wider net, which may be another organization's.
+pub async fn for_peer(
+    connection: &mut Connection,
+    peer: IpAddr,
+    certificate: Option<&str>,
+) -> Result<Option<Source>> {
+    if let Some(fingerprint) = certificate {
+        let pinned = sources::table
+            .inner_join(organizations::table.on(organizations::id.eq(sources::organization_id)))
+            .filter(
+                diesel::dsl::sql::<diesel::sql_types::Text>("(settings ->> 'client_cert_sha256')")
+                    .eq(fingerprint),
+            )
+            .select((SourceRow::as_select(), organizations::disabled));
+        if let Some(found) = pinned.first(connection).await.optional()? {
+            return if_enabled(Some(found));
+        }
+    }
     let found = source_nets::table
         .inner_join(sources::table.on(sources::id.eq(source_nets::source_id)))
         .inner_join(organizations::table.on(organizations::id.eq(sources::organization_id)))

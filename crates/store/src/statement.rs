@@ -16,22 +16,32 @@ use wardbell_domain::clock::{Moment, wire_time};
 
 use crate::Result;
 
-pub struct Statement<Binds> {
+pub struct Statement<Binds, Row = Untyped> {
     sql: &'static str,
     binds: Binds,
+    row: PhantomData<Row>,
 }
 
 pub fn statement(sql: &'static str) -> Statement<()> {
-    Statement { sql, binds: () }
+    Statement { sql, binds: (), row: PhantomData }
 }
 
 impl<Binds> Statement<Binds> {
     pub fn bind<Type, Given>(self, value: Given) -> Statement<Bound<Binds, Type, Given>> {
-        Statement { sql: self.sql, binds: Bound { earlier: self.binds, value, sql_type: PhantomData } }
+        Statement {
+            sql: self.sql,
+            binds: Bound { earlier: self.binds, value, sql_type: PhantomData },
+            row: PhantomData,
+        }
+    }
+
+    /// For rows that are read by position.
+    pub fn giving<Row>(self) -> Statement<Binds, Row> {
+        Statement { sql: self.sql, binds: self.binds, row: PhantomData }
     }
 }
 
-impl<Binds: QueryFragment<Pg>> QueryFragment<Pg> for Statement<Binds> {
+impl<Binds: QueryFragment<Pg>, Row> QueryFragment<Pg> for Statement<Binds, Row> {
     fn walk_ast<'b>(&'b self, mut out: AstPass<'_, 'b, Pg>) -> QueryResult<()> {
         // Diesel writes a placeholder for each value, and the SQL has its own.
         out.push_sql("/* ");
@@ -43,16 +53,16 @@ impl<Binds: QueryFragment<Pg>> QueryFragment<Pg> for Statement<Binds> {
 }
 
 /// With no id of its type, a statement is cached by its text.
-impl<Binds> QueryId for Statement<Binds> {
+impl<Binds, Row> QueryId for Statement<Binds, Row> {
     type QueryId = ();
     const HAS_STATIC_QUERY_ID: bool = false;
 }
 
-impl<Binds> Query for Statement<Binds> {
-    type SqlType = Untyped;
+impl<Binds, Row> Query for Statement<Binds, Row> {
+    type SqlType = Row;
 }
 
-impl<Binds> RunQueryDslSupport for Statement<Binds> {}
+impl<Binds, Row> RunQueryDslSupport for Statement<Binds, Row> {}
 
 pub struct Bound<Earlier, Type, Given> {
     earlier: Earlier,
@@ -96,4 +106,9 @@ impl Body {
 
 pub fn from_bodies<T: DeserializeOwned>(bodies: Vec<Value>) -> Result<Vec<T>> {
     Ok(bodies.into_iter().map(serde_json::from_value).collect::<Result<_, _>>()?)
+}
+
+/// For rows that travel as arrays to `unnest`.
+pub fn column<'a, Row, T>(rows: &'a [Row], value: impl Fn(&'a Row) -> T) -> Vec<T> {
+    rows.iter().map(value).collect()
 }

@@ -26,6 +26,8 @@ pub struct Wakeups {
     pub follow_ups: Bell,
     /// Heard only in this process. A census run can wait for a poll.
     pub runs: Bell,
+    /// A client, a user or an organization may have lost its access.
+    pub access: Bell,
     pub census: OwnersBell,
 }
 
@@ -101,16 +103,17 @@ impl Database {
     }
 
     async fn relay(&self) -> Result<()> {
-        let Wakeups { messages, deliveries, census, .. } = &self.wakeups;
+        let Wakeups { messages, deliveries, access, census, .. } = &self.wakeups;
         let me = uuid::Uuid::now_v7().to_string();
         let mut connection = self.dedicated_connection().await?;
         connection
-            .batch_execute("SET synchronous_commit = off; LISTEN messages; LISTEN deliveries; LISTEN census")
+            .batch_execute("SET synchronous_commit = off; LISTEN messages; LISTEN deliveries; LISTEN access; LISTEN census")
             .await?;
         loop {
             let (channel, owners) = tokio::select! {
                 () = messages.elsewhere.notified() => ("messages", String::new()),
                 () = deliveries.elsewhere.notified() => ("deliveries", String::new()),
+                () = access.elsewhere.notified() => ("access", String::new()),
                 () = census.elsewhere.notified() => ("census", census.take_some_unrelayed()),
                 heard = next_notification(&mut connection) => {
                     let (channel, payload) = heard?;
@@ -118,6 +121,7 @@ impl Database {
                     match channel.as_str() {
                         _ if words.next() == Some(&me) => {}
                         "messages" => messages.here.send_replace(()),
+                        "access" => access.here.send_replace(()),
                         "deliveries" => deliveries.here.send_replace(()),
                         _ => words.filter_map(|owner| owner.parse().ok()).for_each(|owner| census.ring_here(owner)),
                     }

@@ -5,29 +5,29 @@ use reqwest::header::{ACCEPT, CONTENT_TYPE};
 use wardbell_domain::clock::Moment;
 use wardbell_domain::delivery::Reply;
 use wardbell_domain::destination::Destination;
-use wardbell_domain::peer::{Recipient, under};
+use wardbell_domain::peer::under;
 use wardbell_fhir::notification::Envelope;
 use wardbell_fhir::replies::Response;
 use wardbell_fhir::{MEDIA_TYPE, batches};
 use wardbell_store::alerts::Disclosed;
-use wardbell_store::outbox::{self, Due};
+use wardbell_store::outbox::Due;
 use wardbell_store::{Connection, Result, charts, installation};
 
 use super::Context;
 use crate::peers::Peer;
 
-/// The bundle is stored before it is sent, so every attempt has the same bytes. None if it cannot be written.
+/// The bundle is stored before it is sent, so every attempt has the same bytes. Empty if it cannot be written.
 pub async fn bundle(
     connection: &mut Connection,
-    (destination, recipient): (&Destination, &Recipient),
+    destination: &Destination,
     due: &Due,
     disclosed: &Disclosed,
     now: Moment,
-) -> Result<Option<String>> {
-    if !due.body.is_empty() {
-        return Ok(Some(due.body.clone()));
-    }
-    let Some(notification) = charts::notification(connection, disclosed, now).await? else { return Ok(None) };
+) -> Result<String> {
+    let recipient = &destination.options.fhir.clone().unwrap_or_default();
+    let Some(notification) = charts::notification(connection, disclosed, now).await? else {
+        return Ok(String::new());
+    };
     let envelope = Envelope {
         id: due.event_id.0,
         at: disclosed.alert.created_at,
@@ -36,10 +36,10 @@ pub async fn bundle(
         name: &destination.display_name,
         recipient,
     };
-    let Some(written) = envelope.write(&notification) else { return Ok(None) };
+    let Some(written) = envelope.write(&notification) else { return Ok(String::new()) };
     let shown = Vec::from_iter(written.ids.iter().map(|id| (id.as_str(), notification.chart.holder)));
     charts::remember(connection, destination.organization, shown).await?;
-    outbox::write(connection, destination.id, due, written.json).await
+    due.write(connection, &written.json).await
 }
 
 pub async fn send(context: &Context, peer: &Peer, bundle: &str) -> Reply {

@@ -1,22 +1,13 @@
-//! Sends what one destination is owed: several patients at once, and each patient's events one by one.
+//! What one leased destination has under way: several patients at once, and each patient's events one by one.
 
 use std::collections::HashSet;
-use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use tokio::task::JoinSet;
-use tokio_util::sync::CancellationToken;
+use tokio_util::sync::{CancellationToken, DropGuard};
 use uuid::Uuid;
-use wardbell_domain::clock::Moment;
-use wardbell_domain::delivery::Reply;
 use wardbell_domain::destination::{Destination, DestinationKind};
 use wardbell_domain::ids::DestinationId;
-use wardbell_domain::organization::Organization;
-use wardbell_store::outbox::{self, Attempted, Due};
-use wardbell_store::{Connection, Error, Result, Transactional, destinations, fan_out};
-
-use super::Context;
-use super::parcel;
-use crate::shifts::POLL;
+use wardbell_store::outbox::{Due, Window};
 
 const PATIENTS_AT_ONCE: usize = 16;
 /// Each is a connection, and SMTP servers allow a client few.
@@ -24,19 +15,24 @@ const LETTERS_AT_ONCE: usize = 2;
 const RECORDS_AT_ONCE: u16 = 500;
 /// How far down the queue to look for patients who have no attempt out.
 const LOOKAHEAD: u16 = 64;
+/// How long an answer shows that a destination is alive, and how long without one shows that it hangs.
+const PROMPT: Duration = Duration::from_secs(1);
+/// So that a steady trickle does not take a new lease for each delivery.
+const KEPT_IDLE: Duration = Duration::from_secs(2);
 
 pub struct Lane {
-    context: Arc<Context>,
-    destination: DestinationId,
-    in_flight: JoinSet<Vec<Finished>>,
     busy: HashSet<Uuid>,
-}
-
-struct Finished {
-    delivery: Due,
-    sent_at: Moment,
-    /// None if its turn in a parcel never came.
-    reply: Option<Reply>,
+    /// Requests that are out, or whose replies are not yet recorded.
+    out: usize,
+    /// Both as the destination was last seen.
+    at_once: usize,
+    batch_size: Option<u16>,
+    floor: i64,
+    answered_at: Option<Instant>,
+    active_at: Instant,
+    paused_until: Instant,
+    /// A lane that is dropped has lost its lease, and its requests end.
+    lease: DropGuard,
 }
 
 fn batch_size(destination: &Destination) -> Option<u16> {
@@ -46,134 +42,113 @@ fn batch_size(destination: &Destination) -> Option<u16> {
     }
 }
 
-/// How many requests may be out.
-fn at_once(destination: &Destination) -> usize {
-    match destination.kind {
-        _ if batch_size(destination).is_some() => 1,
-        DestinationKind::Email => LETTERS_AT_ONCE,
-        _ => PATIENTS_AT_ONCE,
-    }
-}
-
 impl Lane {
-    pub fn new(context: Arc<Context>, destination: DestinationId) -> Self {
-        Self { context, destination, in_flight: JoinSet::new(), busy: HashSet::new() }
-    }
-
-    /// Returns when nothing more is due. An attempt that is not recorded is simply made again.
-    pub async fn run(mut self, stop: CancellationToken) -> Result<()> {
-        let mut wakeups = self.context.database.wakeups.deliveries.listen();
-        let mut finished = Vec::new();
-        loop {
-            let mut connection = self.context.database.connection().await?;
-            let Some((destination, owner)) = outbox::destination(&mut connection, self.destination).await?
-            else {
-                return Ok(());
-            };
-            let destination =
-                self.record(&mut connection, destination, std::mem::take(&mut finished)).await?;
-            let is_resting = destination.resting_until.is_some_and(|until| self.context.clock.now() < until);
-            if destination.disabled.is_none() && !is_resting && !stop.is_cancelled() {
-                self.start_attempts(&mut connection, &destination, &owner).await?;
-            }
-            drop(connection);
-            if self.in_flight.is_empty() {
-                return Ok(());
-            }
-
-            let has_room = self.in_flight.len() < at_once(&destination);
-            tokio::select! {
-                Some(attempt) = self.in_flight.join_next() => finished.extend(attempt.into_iter().flatten()),
-                Ok(()) = wakeups.changed(), if has_room => {}
-                () = tokio::time::sleep(POLL), if has_room => {}
-            }
-            finished.extend(std::iter::from_fn(|| self.in_flight.try_join_next()).flatten().flatten());
+    pub fn new() -> Self {
+        let (now, lease) = (Instant::now(), CancellationToken::new().drop_guard());
+        Self {
+            busy: HashSet::new(),
+            out: 0,
+            at_once: 1,
+            batch_size: None,
+            floor: 0,
+            answered_at: None,
+            active_at: now,
+            paused_until: now,
+            lease,
         }
     }
 
-    async fn start_attempts(
-        &mut self,
-        connection: &mut Connection,
-        destination: &Destination,
-        owner: &Organization,
-    ) -> Result<()> {
-        let now = self.context.clock.now();
-        if self.in_flight.len() >= at_once(destination) {
-            return Ok(());
-        }
-        let mut due =
-            outbox::due(connection, self.destination, now, batch_size(destination).unwrap_or(LOOKAHEAD))
-                .await?;
-        // A batch keeps its order, so it may hold several of one patient's.
-        if batch_size(destination).is_none() {
-            due.retain(|delivery| {
-                self.busy.len() < at_once(destination) && self.busy.insert(delivery.subject_id)
-            });
-        }
-        if due.is_empty() {
-            return Ok(());
-        }
-        let parcels = parcel::pack(connection, destination, owner, due, now).await?;
-        for (parcel, deliveries) in parcels {
-            let (context, address, mode) = (self.context.clone(), destination.url.clone(), owner.mode);
-            self.in_flight.spawn(async move {
-                let mut replies = parcel.send(&context, address, mode, now).await.into_iter();
-                deliveries
-                    .into_iter()
-                    .map(|delivery| Finished { delivery, sent_at: now, reply: replies.next() })
-                    .collect()
-            });
-        }
-        Ok(())
+    pub fn lost(&self) -> CancellationToken {
+        self.lease.token().clone()
     }
 
-    /// Returns the destination as the replies leave it.
-    async fn record(
-        &mut self,
-        connection: &mut Connection,
-        before: Destination,
-        finished: Vec<Finished>,
-    ) -> Result<Destination> {
-        let (retries, now) = (&self.context.retries, self.context.clock.now());
-        let attempted = |Finished { delivery, sent_at, reply }: &Finished| {
-            reply.as_ref().map(|reply| Attempted {
-                event_id: delivery.event_id,
-                before: delivery.progress(),
-                after: retries.advance(delivery.progress(), reply, now, rand::random_range(-1.0..=1.0)),
-                attempt: reply.attempt(*sent_at),
-            })
+    /// Its requests beyond the first.
+    pub fn extra(&self) -> usize {
+        self.out.saturating_sub(1)
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.out == 0 && self.active_at.elapsed() > KEPT_IDLE
+    }
+
+    pub fn pause(&mut self, length: Duration) {
+        self.paused_until = Instant::now() + length;
+    }
+
+    /// How many more requests it may start. One that is not answering gets its first, and beyond that only what the process
+    /// can `spare`. So a thousand destinations that hang hold a connection each, and then cost nothing until they time out.
+    fn room(&self, spare: usize) -> usize {
+        let is_answering = self.answered_at.is_some_and(|at| at.elapsed() < PROMPT);
+        let most = if is_answering { self.at_once } else { self.at_once.min(self.out.max(1) + spare) };
+        most.saturating_sub(self.out)
+    }
+
+    /// None if it is not worth looking. A `thorough` look also finds what was queued out of turn, or recovered.
+    pub fn window(&mut self, destination: DestinationId, spare: usize, thorough: bool) -> Option<Window> {
+        if thorough {
+            self.floor = 0;
+        }
+        let hangs = self.out > 0 && self.active_at.elapsed() > PROMPT;
+        let is_ready = self.room(spare) > 0 && self.paused_until <= Instant::now() && (thorough || !hangs);
+        is_ready.then(|| Window {
+            destination,
+            floor: self.floor,
+            size: self.batch_size.unwrap_or(LOOKAHEAD),
+        })
+    }
+
+    /// Keeps those that could start. None if the look must be made again, from the very head of the queue.
+    ///
+    /// Beginning at a floor spares the look what has been sent but cannot be vacuumed yet. Only alerts are sure to be
+    /// committed in order of position, so with anything else in the queue an earlier one might lie below it.
+    pub fn free_among(&mut self, mut due: Vec<Due>) -> Option<Vec<Due>> {
+        if due.iter().all(|one| one.alert().is_some()) {
+            self.floor = due
+                .first()
+                .filter(|first| first.is_a_first_attempt())
+                .map_or(self.floor, |first| first.position);
+        } else if std::mem::take(&mut self.floor) > 0 {
+            return None;
+        }
+        due.retain(|one| !self.busy.contains(&one.subject_id));
+        Some(due)
+    }
+
+    /// The requests to make, each with the deliveries in it.
+    pub fn choose(&mut self, destination: &Destination, free: &[Due], spare: usize) -> Vec<Vec<Due>> {
+        self.batch_size = batch_size(destination);
+        self.at_once = match destination.kind {
+            _ if self.batch_size.is_some() => 1,
+            DestinationKind::Email => LETTERS_AT_ONCE,
+            _ => PATIENTS_AT_ONCE,
         };
-        let attempts: Vec<_> = finished.iter().filter_map(attempted).collect();
-        let judged = |mut destination: Destination| {
-            finished
+        let mut chosen = HashSet::new();
+        let requests = match self.batch_size {
+            // A batch keeps its order, so it may hold several of one patient's.
+            Some(size) => vec![free.iter().take(size.into()).cloned().collect()],
+            None => free
                 .iter()
-                .flat_map(|attempt| &attempt.reply)
-                .for_each(|reply| retries.judge(&mut destination, reply, now));
-            destination
+                .filter(|one| chosen.insert(one.subject_id))
+                .take(self.at_once)
+                .map(|one| vec![one.clone()])
+                .collect(),
         };
-        for attempt in &finished {
-            self.busy.remove(&attempt.delivery.subject_id);
-        }
+        requests.into_iter().take(self.room(spare)).collect()
+    }
 
-        // An inactive destination goes the long way too, which fails whatever was queued as it was disabled.
-        if before.disabled.is_none() && judged(before.clone()) == before {
-            outbox::record(connection, self.destination, &attempts).await?;
-            return Ok(before);
+    pub fn begin<'a>(&mut self, request: impl IntoIterator<Item = &'a Due>) {
+        if self.out == 0 {
+            self.active_at = Instant::now();
         }
-        let change = async |connection: &mut Connection| {
-            let Some(current) = destinations::hold(connection, &before).await? else { return Ok(None) };
-            let (was_active, after) = (current.disabled.is_none(), judged(current));
-            outbox::record(connection, after.id, &attempts).await?;
-            destinations::update(connection, &after).await?;
-            if was_active && after.disabled.is_some() && after.registered && self.context.mailer.is_some() {
-                fan_out::disabling(connection, &after, now).await?;
-            }
-            Ok::<_, Error>(Some(after))
-        };
-        let Some(after) = connection.transaction(change).await? else { return Ok(before) };
-        if let (None, Some(reason)) = (before.disabled, after.disabled) {
-            tracing::warn!(destination = %after.id, %reason, "a destination was disabled");
+        self.out += 1;
+        self.busy.extend(request.into_iter().map(|one| one.subject_id));
+    }
+
+    pub fn end<'a>(&mut self, request: impl IntoIterator<Item = &'a Due>, was_answered: bool) {
+        (self.out, self.active_at) = (self.out.saturating_sub(1), Instant::now());
+        self.answered_at = was_answered.then_some(self.active_at);
+        for delivery in request {
+            self.busy.remove(&delivery.subject_id);
         }
-        Ok(after)
     }
 }

@@ -1,148 +1,205 @@
-//! Queued deliveries in the form that their destination takes.
+//! One request: queued deliveries in the form that their destination takes.
 
+use std::collections::HashMap;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use futures_util::FutureExt;
 use wardbell_domain::alarm;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::delivery::Reply;
 use wardbell_domain::destination::{Destination, DestinationKind};
-use wardbell_domain::ids::{CloudEventId, OrganizationId};
-use wardbell_domain::kafka::{Kafka, Record};
+use wardbell_domain::ids::AlertId;
+use wardbell_domain::kafka::Record;
 use wardbell_domain::letter::Letter;
-use wardbell_domain::organization::{Mode, Organization};
+use wardbell_domain::organization::Organization;
 use wardbell_domain::peer::Purpose;
-use wardbell_domain::signing::Signatures;
+use wardbell_domain::signing::{Signatures, SigningKey};
+use wardbell_store::Result;
+use wardbell_store::alerts::Disclosed;
 use wardbell_store::outbox::Due;
-use wardbell_store::{Connection, Result, alerts, signing_keys};
 
+use super::outcome::Outcome;
 use super::webhook::{self, Content};
 use super::{Context, fhir};
+use crate::metrics;
 use crate::peers::Peer;
+use crate::shifts::pause_after;
 
-/// Half of what a Wardbell takes in one request.
-const BYTES_IN_A_TRANSACTION: usize = 8 * 1024 * 1024;
+/// Half of what a Wardbell takes in one request. What does not fit is left for the next.
+const BYTES_IN_A_BATCH: usize = 8 * 1024 * 1024;
 
-pub enum Parcel {
-    Post(Content),
-    Mail(CloudEventId, Letter),
-    Notification(Box<Peer>, String),
-    Transaction(Box<Peer>, Vec<String>),
-    Records(OrganizationId, Box<Kafka>, Vec<Record>),
-    /// Nothing is sent, for this reason.
-    Kept(Reply),
+/// The alerts that may still be disclosed.
+type Allowed = Arc<HashMap<AlertId, Disclosed>>;
+
+pub struct Addressee {
+    pub destination: Arc<Destination>,
+    pub owner: Organization,
+    pub keys: Vec<SigningKey>,
 }
 
-/// Each parcel with the deliveries that are in it. Those that do not fit in one transaction are left for the next.
-pub async fn pack(
-    connection: &mut Connection,
-    destination: &Destination,
-    owner: &Organization,
-    due: Vec<Due>,
-    now: Moment,
-) -> Result<Vec<(Parcel, Vec<Due>)>> {
-    let keys = signing_keys::for_signing(connection, destination, now).await?;
-    // A retry or a resend may come days later, when the patient has opted out or a consent has ended.
-    let told = Vec::from_iter(due.iter().filter_map(Due::alert));
-    let allowed = alerts::read(connection, destination.organization, told, now).await?;
-    let recipient = destination.options.fhir.as_deref().cloned().unwrap_or_default();
-    let peer = || {
-        Box::new(Peer {
+fn unreadable() -> Reply {
+    Reply::Unreachable("what was queued cannot be read".into())
+}
+
+impl Addressee {
+    /// There are several deliveries only for a destination that takes batches.
+    pub async fn attempt(
+        self: Arc<Self>,
+        context: Arc<Context>,
+        request: Vec<Due>,
+        allowed: Allowed,
+        now: Moment,
+    ) -> Outcome {
+        let attempt = AssertUnwindSafe(self.pack_and_send(&context, &request, allowed, now)).catch_unwind();
+        let replies = match attempt.await.unwrap_or_else(|_panic| Ok(vec![Some(unreadable())])) {
+            Ok(replies) => replies,
+            Err(error) => pause_after("writing a delivery", &error).map(|()| Vec::new()).await,
+        };
+        let replies =
+            Vec::from_iter(request.into_iter().zip(replies.into_iter().chain(std::iter::repeat(None))));
+        for (delivery, reply) in
+            replies.iter().filter_map(|(delivery, reply)| Some((delivery, reply.as_ref()?)))
+        {
+            metrics::count_attempt(self.destination.kind, delivery, reply, now);
+        }
+        Outcome::of(self.destination.clone(), now, replies)
+    }
+
+    /// A reply for each, in order. One that has none has had no attempt.
+    async fn pack_and_send(
+        &self,
+        context: &Context,
+        request: &[Due],
+        allowed: Allowed,
+        now: Moment,
+    ) -> Result<Vec<Option<Reply>>> {
+        let (mut kept, mut packed, mut bytes) = (Vec::new(), Vec::new(), 0);
+        for delivery in request {
+            match self.body(context, delivery, &allowed, now).await {
+                Ok(Ok(body)) if bytes > 0 && bytes + body.len() > BYTES_IN_A_BATCH => break,
+                Ok(Ok(body)) => {
+                    bytes += body.len();
+                    packed.push((delivery, body));
+                    kept.push(None);
+                }
+                Ok(Err(reason)) => kept.push(Some(reason)),
+                Err(error) if error.is_transient() => return Err(error),
+                Err(_) => kept.push(Some(unreadable())),
+            }
+        }
+        drop(allowed);
+        let mut replies = self.send(context, packed, now).await.into_iter();
+        Ok(kept.into_iter().map(|reason| reason.or_else(|| replies.next())).collect())
+    }
+
+    /// Or why it is not sent.
+    async fn body(
+        &self,
+        context: &Context,
+        delivery: &Due,
+        allowed: &Allowed,
+        now: Moment,
+    ) -> Result<Result<String, Reply>> {
+        let disclosed = delivery
+            .alert()
+            .map(|alert| allowed.get(&alert).filter(|one| one.patient.organization == self.owner.id));
+        if matches!(disclosed, Some(None)) {
+            return Ok(Err(Reply::Withheld));
+        }
+        let mut body = match delivery.small_body() {
+            Some(body) => body?,
+            None => delivery.large_body(&mut context.connection().await?.1).await?,
+        };
+        if let Some(disclosed) =
+            disclosed.flatten().filter(|_| body.is_empty() && self.destination.kind == DestinationKind::Fhir)
+        {
+            body =
+                fhir::bundle(&mut context.connection().await?.1, &self.destination, delivery, disclosed, now)
+                    .await?;
+        }
+        Ok(Some(body).filter(|body| !body.is_empty()).ok_or_else(unreadable))
+    }
+
+    async fn send(&self, context: &Context, mut packed: Vec<(&Due, String)>, now: Moment) -> Vec<Reply> {
+        let Self { destination, owner, keys } = self;
+        let peer = || Peer {
             base: destination.url.clone(),
-            auth: recipient.auth.clone(),
+            auth: destination.options.fhir.clone().unwrap_or_default().auth,
             mode: owner.mode,
             purpose: Purpose::Sending,
-        })
-    };
-    let unreadable = |what| Parcel::Kept(Reply::Unreachable(format!("the queued {what} cannot be read")));
-    let (mut parcels, mut bundles, mut together, mut bytes) = (Vec::new(), Vec::new(), Vec::new(), 0);
-    let mut records = Vec::new();
-    for delivery in due {
-        let Due { event_id, body, .. } = &delivery;
-        let parcel = match (destination.kind, delivery.alert().map(|alert| allowed.get(&alert))) {
-            (_, Some(None)) => Parcel::Kept(Reply::Withheld),
-            (DestinationKind::Webhook, _) => {
-                let signatures = Signatures::new(&keys, event_id.to_string(), now, body.as_bytes());
-                Parcel::Post(Content::CloudEvent(body.clone(), signatures))
-            }
-            (DestinationKind::PagerDuty, _) => {
-                let key = destination.options.routing_key.as_deref().unwrap_or_default();
-                Parcel::Post(Content::Json(alarm::for_pagerduty(body, key)))
-            }
-            (DestinationKind::Email, _) => Letter::from_queue(body)
-                .map_or_else(|| unreadable("letter"), |letter| Parcel::Mail(*event_id, letter)),
-            (DestinationKind::Kafka, _) => match record(destination, &delivery) {
-                None => unreadable("record"),
-                Some(record) => {
-                    records.push(record);
-                    together.push(delivery);
-                    continue;
-                }
-            },
-            (DestinationKind::Fhir, None) => unreadable("notification"),
-            (DestinationKind::Fhir, Some(Some(disclosed))) => {
-                match fhir::bundle(connection, (destination, &recipient), &delivery, disclosed, now).await {
-                    Err(error) if error.is_transient() => return Err(error),
-                    Ok(Some(bundle)) if recipient.batch_size.is_none() => {
-                        Parcel::Notification(peer(), bundle)
-                    }
-                    Ok(Some(bundle)) if bytes > 0 && bytes + bundle.len() > BYTES_IN_A_TRANSACTION => break,
-                    Ok(Some(bundle)) => {
-                        bytes += bundle.len();
-                        bundles.push(bundle);
-                        together.push(delivery);
-                        continue;
-                    }
-                    Ok(None) | Err(_) => unreadable("notification"),
-                }
-            }
         };
-        parcels.push((parcel, vec![delivery]));
+        let post = async |content| {
+            webhook::post(context, &destination.url, owner.mode, content, now)
+                .await
+                .unwrap_or_else(|failure| failure)
+        };
+        let takes_transactions =
+            destination.options.fhir.as_ref().is_some_and(|recipient| recipient.batch_size.is_some());
+        let Some((first, body)) = packed.first_mut() else { return Vec::new() };
+        // Boxed where it is large, since a thousand requests may hang at once.
+        vec![match destination.kind {
+            DestinationKind::Webhook => {
+                let signatures = Signatures::new(keys, first.event_id.to_string(), now, body.as_bytes());
+                post(Content::CloudEvent(std::mem::take(body), signatures)).await
+            }
+            DestinationKind::PagerDuty => {
+                post(Content::Json(alarm::for_pagerduty(
+                    body,
+                    destination.options.routing_key.as_deref().unwrap_or_default(),
+                )))
+                .await
+            }
+            DestinationKind::Email => match (&context.mailer, Letter::from_queue(body)) {
+                (Some(mailer), Some(letter)) => {
+                    Box::pin(mailer.send(
+                        destination.url.clone(),
+                        first.event_id,
+                        letter,
+                        context.peers.outbound.timeout,
+                    ))
+                    .await
+                }
+                (None, _) => {
+                    Reply::Unreachable("the worker has no SMTP server: the operator sets --smtp-url".into())
+                }
+                (_, None) => unreadable(),
+            },
+            DestinationKind::Fhir if takes_transactions => {
+                let bundles = Vec::from_iter(packed.into_iter().map(|(_, bundle)| bundle));
+                return Box::pin(fhir::send_together(context, &peer(), &bundles)).await;
+            }
+            DestinationKind::Fhir => Box::pin(fhir::send(context, &peer(), body)).await,
+            DestinationKind::Kafka => {
+                let records = Vec::from_iter(
+                    packed.into_iter().map_while(|(delivery, body)| record(destination, delivery, body)),
+                );
+                match &owner.kafka {
+                    Some(_) if records.is_empty() => unreadable(),
+                    Some(cluster) => return context.producers.send(owner.id, cluster, &records).await,
+                    None => {
+                        Reply::Away("the operator has taken the organization's Kafka cluster away".into())
+                    }
+                }
+            }
+        }]
     }
-    let batch = match (destination.kind, &owner.kafka) {
-        (DestinationKind::Kafka, Some(cluster)) => Parcel::Records(owner.id, cluster.clone(), records),
-        (DestinationKind::Kafka, None) => {
-            Parcel::Kept(Reply::Away("the operator has taken the organization's Kafka cluster away".into()))
-        }
-        _ => Parcel::Transaction(peer(), bundles),
-    };
-    parcels.extend((!together.is_empty()).then_some((batch, together)));
-    Ok(parcels)
 }
 
 /// A destination that is listed has one topic, and gets CloudEvents in their structured form.
-fn record(destination: &Destination, Due { event_id, subject_id, body, .. }: &Due) -> Option<Record> {
+fn record(destination: &Destination, delivery: &Due, body: String) -> Option<Record> {
     if !destination.registered {
-        return serde_json::from_str(body).ok();
+        return serde_json::from_str(&body).ok();
     }
-    let headers = vec![("content-type".into(), "application/cloudevents+json".into())];
+    let (key, headers) = (
+        Some(delivery.subject_id.to_string()),
+        vec![("content-type".into(), "application/cloudevents+json".into())],
+    );
     Some(Record {
-        id: event_id.0,
+        id: delivery.event_id.0,
         topic: destination.url.clone(),
-        key: Some(subject_id.to_string()),
+        key,
         headers,
-        value: body.clone().into_bytes(),
+        value: body.into_bytes(),
     })
-}
-
-impl Parcel {
-    /// A delivery that gets no reply here has had no attempt.
-    pub async fn send(self, context: &Context, address: String, mode: Mode, now: Moment) -> Vec<Reply> {
-        vec![match (self, &context.mailer) {
-            (Self::Post(content), _) => {
-                webhook::post(context, &address, mode, content, now).await.unwrap_or_else(|failure| failure)
-            }
-            (Self::Mail(id, letter), Some(mailer)) => {
-                mailer.send(address, id, letter, context.peers.outbound.timeout).await
-            }
-            (Self::Mail(..), None) => {
-                Reply::Unreachable("the worker has no SMTP server: the operator sets --smtp-url".into())
-            }
-            (Self::Notification(peer, bundle), _) => fhir::send(context, &peer, &bundle).await,
-            (Self::Transaction(peer, bundles), _) => {
-                return fhir::send_together(context, &peer, &bundles).await;
-            }
-            (Self::Records(owner, cluster, records), _) => {
-                return context.producers.send(owner, &cluster, &records).await;
-            }
-            (Self::Kept(reason), _) => reason,
-        }]
-    }
 }

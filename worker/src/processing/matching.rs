@@ -88,7 +88,14 @@ impl<'a> Matcher<'a> {
             if let Some((retired, survivor)) = probe.retired_mrn.as_ref().zip(probe.mrn.as_ref()) {
                 links.merge(retired, survivor);
             }
-            for one in self.judge(probe, &links) {
+            let verdicts = self.judge(probe, &links);
+            if probe.identity.is_some() {
+                let best = [Outcome::Match, Outcome::Review]
+                    .into_iter()
+                    .find(|best| verdicts.iter().any(|one| one.verdict.outcome == *best));
+                crate::metrics::count_match(best.unwrap_or(Outcome::None));
+            }
+            for one in verdicts {
                 if let (Outcome::Match, Some(mrn)) = (one.verdict.outcome, &probe.mrn) {
                     links.add(Link { mrn: mrn.clone(), patient: one.patient.id, dismissed: false });
                 }

@@ -13,7 +13,8 @@ use wardbell_domain::ids::SourceId;
 use wardbell_domain::reordering;
 use wardbell_store::{Database, Result, Transaction, inbox, organizations};
 
-use crate::shifts::{POLL, Shifts, pause_after};
+use crate::metrics;
+use crate::shifts::{POLL, Pace, Shifts, pause_after};
 pub use batch::Batch;
 pub use reading::Read;
 
@@ -31,8 +32,11 @@ pub struct Processor {
 impl Processor {
     pub async fn run(&self, stop: &CancellationToken) {
         let (mut batches, mut wakeups) = (Shifts::new(), self.database.wakeups.messages.listen());
+        let mut looking = Pace::at_most_every(std::time::Duration::from_millis(2));
         while !(stop.is_cancelled() && batches.len() == 0) {
+            tokio::time::sleep(looking.wait()).await;
             if !stop.is_cancelled()
+                && let Some(_turn) = looking.turn()
                 && let Err(error) = self.start_batches(&mut batches).await
             {
                 pause_after("processing", &error).await;
@@ -42,10 +46,10 @@ impl Processor {
     }
 
     async fn start_batches(&self, batches: &mut Shifts<SourceId>) -> Result<()> {
-        let mut waiting = inbox::waiting_sources(&mut *self.database.connection().await?).await?;
+        let mut waiting = inbox::backlogs(&mut *self.database.connection().await?).await?;
         // So that no source's backlog starves another.
         waiting.shuffle(&mut rand::rng());
-        for source in waiting {
+        for inbox::Backlog { source, .. } in waiting {
             if batches.len() < SOURCES_AT_ONCE {
                 batches.start(source, "processing", self.clone().process_next_batch(source));
             }
@@ -100,6 +104,11 @@ impl Processor {
         let done: Vec<_> = messages.iter().map(|read| &read.message).collect();
         inbox::finish(&mut transaction, &source, &done, &outcome.rejections).await?;
         transaction.commit().await?;
+        metrics::count_processed(
+            done.iter().map(|message| message.received_at),
+            outcome.rejections.len(),
+            self.clock.now(),
+        );
         self.database.wakeups.census.ring(owner.id);
         if source.settings.follow_up.is_some() {
             self.database.wakeups.follow_ups.ring();

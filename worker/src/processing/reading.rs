@@ -41,7 +41,9 @@ pub async fn read(
     };
     for message in messages {
         let Read { message, mut events, mut notice, is_a_notification } = match &us {
-            Some(us) if message.kind == wardbell_fhir::KIND => notification(message, zones, us),
+            Some(us) if message.kind == wardbell_fhir::KIND && !message.is_damaged => {
+                notification(message, zones, us)
+            }
             _ => {
                 let (events, notice) = meaning(&message, zones)
                     .map_or_else(|reason| (Err(reason), None), |(events, notice)| (Ok(events), notice));
@@ -98,6 +100,9 @@ fn notification(message: Waiting, zones: Zones, us: &Identity) -> Read {
 }
 
 fn meaning(message: &Waiting, zones: Zones) -> Result<(Vec<Event>, Option<Notice>), String> {
+    if message.is_damaged {
+        return Err("the stored message is not as it was sealed".into());
+    }
     // A snapshot is applied by its run, once.
     if message.kind == wardbell_domain::link::KIND {
         return Ok(Default::default());

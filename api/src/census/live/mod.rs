@@ -78,6 +78,7 @@ impl Follower {
     /// Changes that come while a frame is on its way become one, so a slow reader costs no memory.
     async fn run(self, mut socket: WebSocketStream, mut censuses: watch::Receiver<Arc<Census>>) {
         let mut heartbeats = interval_at(Instant::now() + HEARTBEAT, HEARTBEAT);
+        let mut revocations = self.caller.api.database.wakeups.access.listen();
         let mut known = censuses.borrow_and_update().clone();
         let mut next = self.frame("snapshot", Census::clone(&known));
         loop {
@@ -97,6 +98,9 @@ impl Follower {
                         break self.frame("change", change);
                     }
                     _ = heartbeats.tick() => break self.sign_of_life(&known).await,
+                    Ok(()) = revocations.changed() => if let Some(farewell) = self.farewell().await {
+                        break farewell;
+                    },
                     // Reading on is what answers a ping or a close.
                     heard = socket.next() => if !matches!(heard, Some(Ok(_))) {
                         return;
@@ -106,15 +110,23 @@ impl Follower {
         }
     }
 
+    /// None while the login holds.
+    async fn farewell(&self) -> Option<Message> {
+        Some(match self.caller.check_again().await.err()?.is_ours() {
+            true => Message::close_with(CloseCode::Again, "the login cannot be checked now"),
+            false => Message::close_with(CloseCode::Policy, "the login has ended"),
+        })
+    }
+
     async fn sign_of_life(&self, known: &Census) -> Message {
-        match self.caller.check_again().await {
-            Err(error) if error.is_ours() => {
-                Message::close_with(CloseCode::Again, "the login cannot be checked now")
+        let sign = || {
+            if self.wants_heartbeats {
+                self.frame("heartbeat", known.since(known))
+            } else {
+                Message::Ping(Vec::new())
             }
-            Err(_) => Message::close_with(CloseCode::Policy, "the login has ended"),
-            Ok(()) if self.wants_heartbeats => self.frame("heartbeat", known.since(known)),
-            Ok(()) => Message::Ping(Vec::new()),
-        }
+        };
+        self.farewell().await.unwrap_or_else(sign)
     }
 
     fn frame(&self, kind: &str, census: Census) -> Message {

@@ -6,7 +6,7 @@ use maud::html;
 use poem::handler;
 use wardbell_domain::code::Code;
 use wardbell_domain::ids::PatientId;
-use wardbell_store::audit::{self, Action, Entry, Filter, Subject};
+use wardbell_store::audit::{self, Action, Content, Filter, Subject};
 use wardbell_store::{PageRequest, clients, patients, users};
 
 use crate::access::may;
@@ -59,7 +59,7 @@ pub async fn page(view: View<may::Audit>) -> Rendered {
     let actors: BTreeMap<_, _> = people
         .chain(programs.items.iter().map(|client| (client.id.0, format!("{} (API client)", client.name))))
         .collect();
-    let row = |entry: &Entry| {
+    let row = |entry: &Content| {
         html! {
             td { (view.time(entry.at)) }
             td { (entry.actor_id.and_then(|id| actors.get(&id)).map_or(if entry.action == Action::WithholdAlert.code() { "Wardbell" } else { "The operator" }, String::as_str)) }

@@ -3,6 +3,7 @@
 use maud::{Markup, html};
 use poem::handler;
 use poem::web::Path;
+use serde_json::json;
 use wardbell_domain::access::Permission;
 use wardbell_domain::care::Timeline;
 use wardbell_domain::patient::{Demographics, Patient};
@@ -117,6 +118,10 @@ fn actions(view: &View<may::Patients>, patient: &Patient, is_opted_out: bool) ->
             (Call::to(format!("PUT {path}/opt-out")).ask("Stop this patient's alerts, and hide the earlier ones?").done("Opted out").button("Opt out"))
         }
         (Call::to(format!("DELETE {path}")).ask("Delete this patient, with their alerts and tasks? It cannot be undone.").go("/console/patients").button("Delete"))
+        @if view.role.may(Permission::Erasure) {
+            (Call::to("POST /api/v1/erasures").body(json!({"patient_id": patient.id}))
+                .ask("Erase this patient, with all that your own sources have reported of them? It cannot be undone.").go("/console/patients").button("Erase"))
+        }
     }
 }
 

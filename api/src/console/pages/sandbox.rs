@@ -110,7 +110,10 @@ async fn webhook(
         return Ok(html! {});
     };
     let signed_at = delivery.attempts.0.last().map_or(delivery.created_at, |attempt| attempt.time);
-    let keys = signing_keys::for_signing(connection, &destination, signed_at).await?;
+    let keys = signing_keys::for_signing(connection, &[&destination], signed_at)
+        .await?
+        .remove(&destination.id)
+        .unwrap_or_default();
     let signatures =
         Signatures::new(&keys, delivery.event_id.to_string(), signed_at, delivery.body.as_bytes());
     let state = if destination.url.is_empty() {

@@ -112,18 +112,27 @@ pub async fn read(
     ids: impl IntoIterator<Item = AlertId>,
     now: Moment,
 ) -> Result<HashMap<AlertId, Disclosed>> {
+    let mut allowed = read_for_delivery(connection, ids, now).await?;
+    allowed.retain(|_, disclosed| disclosed.patient.organization == organization);
+    Ok(allowed)
+}
+
+/// Of any subscriber, for a worker, which sends each only to a destination that it was queued for.
+pub async fn read_for_delivery(
+    connection: &mut Connection,
+    ids: impl IntoIterator<Item = AlertId>,
+    now: Moment,
+) -> Result<HashMap<AlertId, Disclosed>> {
     const BY_ID: &str = with_events!(
         "SELECT a.* FROM unnest($1) AS wanted, LATERAL (SELECT * FROM alerts WHERE id = wanted OFFSET 0) AS a"
     );
-    let ids = Vec::from_iter(ids.into_iter().map(|id| id.0));
+    let ids = Vec::from_iter(std::collections::BTreeSet::from_iter(ids.into_iter().map(|id| id.0)));
     if ids.is_empty() {
         return Ok(HashMap::new());
     }
     let rows: Vec<AlertRow> = statement(BY_ID).bind::<Array<BigInt>, _>(ids).load(connection).await?;
-    let own =
-        patients::find_all(connection, organization, rows.iter().map(|row| row.patient_id.into()).collect())
-            .await?;
-    let allowed = disclose(connection, rows, &own, now).await?;
+    let patients = patients::of_anybody(connection, rows.iter().map(|row| row.patient_id).collect()).await?;
+    let allowed = disclose(connection, rows, &patients, now).await?;
     Ok(allowed
         .into_iter()
         .map(|(alert, patient)| (alert.id, Disclosed { alert, patient: patient.clone() }))

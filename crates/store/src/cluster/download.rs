@@ -43,6 +43,10 @@ impl Build {
     }
 
     /// Returns the folder of the programs. Nothing is unpacked before its checksum is verified.
+    pub fn programs_in(&self, cache: &Path) -> PathBuf {
+        cache.join(&self.name).join("bin")
+    }
+
     pub async fn fetch_once(&self, cache: &Path) -> Result<PathBuf, Box<dyn Error + Send + Sync>> {
         let folder = cache.join(&self.name);
         if !folder.is_dir() {
@@ -62,7 +66,7 @@ impl Build {
             fs::rename(draft.path().join(&self.name), &folder)
                 .or_else(|e| if folder.is_dir() { Ok(()) } else { Err(e) })?;
         }
-        Ok(folder.join("bin"))
+        Ok(self.programs_in(cache))
     }
 }
 

@@ -39,6 +39,15 @@ impl Programs {
         Err(ClusterError::NotInstalled { wanted, reason, command: install_command(version) })
     }
 
+    /// A machine that only talks to a server has these without the rest.
+    pub fn client(program: &str, at_least: u32) -> Option<PathBuf> {
+        let downloaded = Build::pinned().map(|build| build.programs_in(&download::cache_folder()));
+        installed_folders()
+            .chain(downloaded)
+            .map(|folder| folder.join(program))
+            .find(|path| version_of(path) >= Some(at_least))
+    }
+
     pub fn path(&self, program: &str) -> PathBuf {
         self.folder.join(program)
     }
@@ -58,9 +67,12 @@ fn installed_folders() -> impl Iterator<Item = PathBuf> {
 }
 
 fn major_version(folder: &Path) -> Option<u32> {
+    folder.join("initdb").is_file().then(|| version_of(&folder.join("postgres")))?
+}
+
+fn version_of(program: &Path) -> Option<u32> {
     // Such as "postgres (PostgreSQL) 15.14 (Debian 15.14-0+deb12u1)".
-    let banner =
-        folder.join("initdb").is_file().then(|| output_of(&folder.join("postgres"), "--version"))??;
+    let banner = output_of(program, "--version")?;
     banner.split(|letter: char| !letter.is_ascii_digit()).find(|part| !part.is_empty())?.parse().ok()
 }
 

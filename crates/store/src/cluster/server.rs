@@ -13,6 +13,7 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use command_fds::{CommandFdExt, FdMapping};
+use nix::sys::resource::{Resource, getrlimit};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, Uid, User};
 
@@ -39,7 +40,6 @@ const FIXED_SETTINGS: [&str; 6] = [
 
 const FIRST_SETTINGS: &str = "
 max_connections = 200
-shared_buffers = 512MB
 max_wal_size = 2GB
 random_page_cost = 1.1
 log_checkpoints = off
@@ -134,6 +134,7 @@ impl Server {
         let mut postgres = self.command("postgres", lock)?;
         postgres.args(["-D", &format!("{home}/data"), "-k", &home]).stdout(Stdio::null()).stderr(log);
         postgres.args(FIXED_SETTINGS.iter().flat_map(|setting| ["-c", setting]));
+        postgres.args(["-c", &format!("shared_buffers={}MB", buffer_megabytes())]);
         self.child = Some(postgres.spawn().map_err(failed_to("run", &self.programs.path("postgres")))?);
         Ok(())
     }
@@ -213,6 +214,19 @@ impl Server {
         let lines: Vec<_> = log.lines().collect();
         lines.iter().skip(lines.len().saturating_sub(10)).copied().collect::<Vec<_>>().join("\n")
     }
+}
+
+/// An eighth of the memory that we may use, since the server shares any cap with us.
+fn buffer_megabytes() -> u64 {
+    let number_in =
+        |path| fs::read_to_string(path).ok()?.split_whitespace().find_map(|word| word.parse::<u64>().ok());
+    let of_the_group =
+        ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"].map(number_in);
+    let others = [
+        number_in("/proc/meminfo").map(|kibibytes| kibibytes << 10),
+        getrlimit(Resource::RLIMIT_AS).ok().map(|(soft, _)| soft),
+    ];
+    of_the_group.into_iter().chain(others).flatten().min().map_or(512, |bytes| (bytes >> 23).clamp(16, 2048))
 }
 
 /// Whoever owns the folder already, or else a user that it is given to now.

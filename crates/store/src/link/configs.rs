@@ -4,7 +4,6 @@ use chrono_tz::Tz;
 use diesel::prelude::*;
 use diesel::sql_types::{Text, Timestamptz};
 use diesel_async::RunQueryDsl;
-use serde_json::Value;
 use uuid::Uuid;
 use wardbell_domain::census::Facility;
 use wardbell_domain::clock::Moment;
@@ -13,7 +12,8 @@ use wardbell_domain::link::acquisition::CensusSource;
 use wardbell_domain::link::schedule::Schedule;
 
 use crate::schema::{census_configs, census_sources};
-use crate::statement::{from_bodies, statement};
+use crate::sealing::Sealed;
+use crate::statement::statement;
 use crate::{Connection, Result};
 
 #[derive(Clone, Queryable, QueryableByName, Selectable, Insertable, AsChangeset)]
@@ -117,7 +117,7 @@ pub async fn source(
     facility: &str,
 ) -> Result<Option<CensusSource>> {
     let own = census_sources::table.find((organization.0, facility)).select(census_sources::body);
-    Ok(from_bodies(own.load::<Value>(connection).await?)?.pop())
+    own.first(connection).await.optional()?.map(Sealed::read).transpose()
 }
 
 /// None takes it away.
@@ -127,7 +127,7 @@ pub async fn set_source(
     source: Option<&CensusSource>,
 ) -> Result<()> {
     use census_sources::{body, facility as code, organization_id, table};
-    let Some(json) = source.map(serde_json::to_value).transpose()? else {
+    let Some(json) = source.map(Sealed::json) else {
         return Ok(diesel::delete(table.find((facility.organization.0, &facility.code)))
             .execute(connection)
             .await

@@ -12,6 +12,7 @@ use wardbell_domain::ids::{OrganizationId, RosterId};
 use wardbell_domain::roster::{Import, ImportStatus, Problem};
 
 use crate::schema::{roster_chunks, roster_problems, rosters};
+use crate::sealing::Sealed;
 use crate::{Connection, Database, Error, Result};
 
 #[derive(Queryable, Selectable, Insertable, AsChangeset)]
@@ -117,7 +118,7 @@ pub async fn add_chunk(
     let row = (
         roster_chunks::roster_id.eq(import.id.0),
         roster_chunks::position.eq(position),
-        roster_chunks::bytes.eq(bytes),
+        roster_chunks::bytes.eq(Sealed(bytes.into())),
     );
     diesel::insert_into(roster_chunks::table).values(row).execute(connection).await?;
     Ok(())
@@ -127,9 +128,10 @@ pub async fn chunk(connection: &mut Connection, import: &Import, position: i32) 
     Ok(roster_chunks::table
         .find((import.id.0, position))
         .select(roster_chunks::bytes)
-        .first(connection)
+        .first::<Sealed>(connection)
         .await
-        .optional()?)
+        .optional()?
+        .map(Vec::from))
 }
 
 pub async fn add_problems(

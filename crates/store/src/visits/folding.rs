@@ -254,7 +254,11 @@ async fn streams_of_the_merged(
 }
 
 /// Every merge that these MRNs are connected to, however indirectly.
-async fn merges(connection: &mut Connection, organization: OrganizationId, mrns: Vec<Mrn>) -> Result<Merges> {
+pub async fn merges(
+    connection: &mut Connection,
+    organization: OrganizationId,
+    mrns: Vec<Mrn>,
+) -> Result<Merges> {
     let mut seen: HashSet<_> = mrns.iter().map(|mrn| mrn.key).collect();
     let (mut frontier, mut found) = (Vec::from_iter(seen.iter().copied()), BTreeMap::new());
     while !frontier.is_empty() {

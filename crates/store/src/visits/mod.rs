@@ -6,7 +6,7 @@ mod rows;
 use diesel::prelude::*;
 use diesel::sql_types::Bool;
 use diesel_async::RunQueryDsl;
-pub(crate) use folding::{Refolded, refold};
+pub(crate) use folding::{Refolded, merges, refold};
 pub use folding::{fold_in, record_ours, with_events};
 pub(crate) use rows::{are_as_folded, replace};
 use uuid::Uuid;

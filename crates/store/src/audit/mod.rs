@@ -1,13 +1,18 @@
 //! The record of who read whose data. A row is committed before the data is shown.
 
+pub mod chains;
+
 use std::collections::HashSet;
 
+use chrono::SubsecRound;
 use diesel::pg::Pg;
 use diesel::prelude::*;
-use diesel_async::RunQueryDsl;
+use diesel_async::{AnsiTransactionManager, AsyncConnection, RunQueryDsl, TransactionManager};
+use serde::Serialize;
 use uuid::Uuid;
 use wardbell_domain::access::Actor;
 use wardbell_domain::census::Occupant;
+use wardbell_domain::chain::Link;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
 use wardbell_domain::ids::{MessageId, OrganizationId, PatientId, UserId, VisitId};
@@ -15,7 +20,7 @@ use wardbell_domain::visits::Visit;
 
 use crate::paging::counted;
 use crate::schema::audit_log;
-use crate::{Connection, Page, PageRequest, ROWS_AT_ONCE, Result};
+use crate::{Connection, Page, PageRequest, Result};
 
 /// Stands where an organization would, for what the operator does across them.
 pub const OPERATORS_LOG: OrganizationId = OrganizationId(Uuid::nil());
@@ -27,6 +32,7 @@ wardbell_domain::coded! {
         ListPatients = "patient.list",
         SearchPatients = "patient.search",
         DeletePatient = "patient.delete",
+        ErasePatient = "patient.erase",
         Subscribe = "subscription.start",
         ReadSubscription = "subscription.read",
         Unsubscribe = "subscription.end",
@@ -66,6 +72,7 @@ wardbell_domain::coded! {
         StartMonitor = "monitor.start",
         StopMonitor = "monitor.stop",
         ReadAudit = "audit.read",
+        ExportAudit = "audit.export",
         LogIn = "user.log_in",
         ChangeUser = "user.change",
     }
@@ -123,32 +130,28 @@ pub async fn record(
     subjects: &[Subject],
     now: Moment,
 ) -> Result<()> {
-    for chunk in subjects.chunks(ROWS_AT_ONCE) {
-        let row = |subject: &Subject| {
-            (
-                audit_log::organization_id.eq(organization.0),
-                audit_log::actor_id.eq(actor.map(Actor::id)),
-                audit_log::actor_is_a_user.eq(matches!(actor, Some(Actor::User(_)))),
-                audit_log::action.eq(action.code()),
-                audit_log::patient_id.eq(subject.patient.map(|id| id.0)),
-                audit_log::message_id.eq(subject.message.map(|id| id.0)),
-                audit_log::visit_id.eq(subject.visit.map(|id| id.0)),
-                audit_log::mrn.eq(subject.mrn.clone()),
-                audit_log::at.eq(now),
-            )
-        };
-        diesel::insert_into(audit_log::table)
-            .values(chunk.iter().map(row).collect::<Vec<_>>())
-            .execute(connection)
-            .await?;
+    let contents = Vec::from_iter(subjects.iter().map(|subject| Content {
+        organization_id: organization.0,
+        actor_id: actor.map(Actor::id),
+        actor_is_a_user: matches!(actor, Some(Actor::User(_))),
+        action: action.to_string(),
+        patient_id: subject.patient.map(|id| id.0),
+        message_id: subject.message.map(|id| id.0),
+        visit_id: subject.visit.map(|id| id.0),
+        mrn: subject.mrn.clone(),
+        at: now.trunc_subsecs(6),
+    }));
+    match AnsiTransactionManager::transaction_manager_status_mut(connection).transaction_depth()? {
+        _ if contents.is_empty() => Ok(()),
+        Some(_) => chains::append(connection, &contents).await,
+        None => connection.transaction(async |connection| chains::append(connection, &contents).await).await,
     }
-    Ok(())
 }
 
-#[derive(Queryable, Selectable)]
+#[derive(Queryable, Selectable, Serialize)]
 #[diesel(table_name = audit_log)]
-pub struct Entry {
-    id: i64,
+pub struct Content {
+    pub organization_id: Uuid,
     pub actor_id: Option<Uuid>,
     pub actor_is_a_user: bool,
     pub action: String,
@@ -157,6 +160,75 @@ pub struct Entry {
     pub visit_id: Option<Uuid>,
     pub mrn: Option<String>,
     pub at: Moment,
+}
+
+impl Content {
+    /// What its MAC is of. Any change to this makes every stored entry look tampered with.
+    fn bytes(&self) -> Vec<u8> {
+        let Self {
+            organization_id,
+            actor_id,
+            actor_is_a_user,
+            action,
+            patient_id,
+            message_id,
+            visit_id,
+            mrn,
+            at,
+        } = self;
+        let fields = (
+            organization_id,
+            actor_id,
+            actor_is_a_user,
+            action,
+            patient_id,
+            message_id,
+            visit_id,
+            mrn,
+            at.timestamp_micros(),
+        );
+        serde_json::json!(fields).to_string().into_bytes()
+    }
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = audit_log)]
+pub struct Entry {
+    id: i64,
+    #[diesel(embed)]
+    pub content: Content,
+    pub chain: i16,
+    position: i64,
+    mac: Vec<u8>,
+}
+
+impl Entry {
+    pub fn link(&self) -> Link {
+        Link { position: self.position, mac: self.mac.clone() }
+    }
+}
+
+/// For the operator: the entries that follow this one, oldest first in each organization's log.
+pub async fn export(
+    connection: &mut Connection,
+    only: Option<OrganizationId>,
+    after: Option<&Entry>,
+) -> Result<Vec<Entry>> {
+    use diesel::sql_types::{self, BigInt, Bool};
+    let (first, last) = only.map_or((Uuid::nil(), Uuid::max()), |id| (id.0, id.0));
+    let (organization, id) = after.map_or((first, 0), |entry| (entry.content.organization_id, entry.id));
+    let is_later = diesel::dsl::sql::<Bool>("(organization_id, id) > (")
+        .bind::<sql_types::Uuid, _>(organization)
+        .sql(", ")
+        .bind::<BigInt, _>(id)
+        .sql(")");
+    let later = audit_log::table.filter(is_later).filter(audit_log::organization_id.le(last));
+    Ok(later
+        .order((audit_log::organization_id, audit_log::id))
+        .limit(2000)
+        .select(Entry::as_select())
+        .load(connection)
+        .await?)
 }
 
 #[derive(Debug, Default)]
@@ -211,7 +283,7 @@ pub async fn list(
     organization: OrganizationId,
     filter: &Filter,
     request: PageRequest<i64>,
-) -> Result<(Page<Entry, i64>, i64)> {
+) -> Result<(Page<Content, i64>, i64)> {
     let matching = || filter.apply(organization);
     let items = matching()
         .filter(audit_log::id.lt(request.after.unwrap_or(i64::MAX)))
@@ -221,5 +293,6 @@ pub async fn list(
         .load(connection)
         .await?;
     let total = counted(matching().select(audit_log::id)).get_result(connection).await?;
-    Ok((request.page(items, |entry| entry.id), total))
+    let Page { items, next } = request.page(items, |entry: &Entry| entry.id);
+    Ok((Page { items: items.into_iter().map(|entry| entry.content).collect(), next }, total))
 }

@@ -1,4 +1,4 @@
-# Alert rules for Prometheus. docs/runbook.md says what to do about each.
+# Alert rules for Prometheus. docs/reference/runbook.md says what to do about each.
 groups:
   - name: wardbell
     rules:

@@ -56,6 +56,10 @@ async fn a_new_secret_or_role_counts_at_once() {
         .get("/admin/v1/clients")
         .await
         .ok();
+
+    let given = "a-token-from-a-secret-store-0123456789";
+    app.restart(&["--operator-token", given]).await;
+    Caller::with_token(&app.url, given).get("/admin/v1/clients").await.ok();
 }
 
 #[tokio::test]

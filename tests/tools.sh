@@ -29,6 +29,9 @@ install_test_tools() {
     local missing=()
     { command -v c++ && command -v make; } >/dev/null || missing+=(build-essential)
     pkg-config --exists openssl 2>/dev/null || missing+=(libssl-dev pkg-config)
+    # The fault test kills servers of its own.
+    command -v initdb >/dev/null || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || missing+=(postgresql)
+    command -v pkill >/dev/null || missing+=(procps)
     python3 -m pip --version >/dev/null 2>&1 || missing+=(python3-pip)
     command -v npm >/dev/null || missing+=(nodejs npm)
     [[ -n ${CHROMIUM:-} ]] || command -v chromium chromium-browser google-chrome >/dev/null || missing+=(chromium fonts-dejavu-core)

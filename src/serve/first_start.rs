@@ -41,11 +41,14 @@ pub async fn set_up(database: &Database, data_dir: &DataDir, keys: &Keys) -> Res
     Ok(())
 }
 
-pub async fn replace_operator_token(database: &Database, data_dir: &DataDir) -> Result<()> {
-    let credentials =
-        Credentials { operator_token: secret::generate(), ..data_dir.read().unwrap_or_default() };
+pub async fn replace_operator_token(
+    database: &Database,
+    data_dir: &DataDir,
+    operator_token: String,
+) -> Result<()> {
+    let credentials = Credentials { operator_token, ..data_dir.read().unwrap_or_default() };
     let path = data_dir.write(&credentials)?;
     installation::set_operator_token(&mut *database.connection().await?, &credentials.operator_token).await?;
-    tracing::info!("the operator's new token is in {}", path.display());
+    tracing::info!("the operator's token is in {}", path.display());
     Ok(())
 }

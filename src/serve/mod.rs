@@ -9,7 +9,7 @@ pub mod sockets;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use listeners::Listeners;
 pub use listeners::USUAL_HTTP;
 use settings::Role;
@@ -19,6 +19,7 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use wardbell_api::{Abilities, Api};
 use wardbell_domain::clock::SharedClock;
+use wardbell_domain::secret;
 use wardbell_store::cluster::PrivateCluster;
 use wardbell_store::installation;
 use wardbell_tls::Presented;
@@ -153,12 +154,18 @@ impl Service {
 
 async fn open(settings: &Settings) -> Result<(Storage, Keys)> {
     let (data_dir, keys) = (&settings.storage.data_dir, settings.storage.keys());
+    ensure!(
+        settings.operator_token.as_ref().is_none_or(|token| token.len() >= 32),
+        "--operator-token must have at least 32 characters"
+    );
     data_dir.create()?;
     let storage = settings.storage.connect(settings.database_connections.into()).await?;
     storage.database.migrate().await?;
     first_start::set_up(&storage.database, data_dir, &keys).await?;
-    if settings.new_operator_token {
-        first_start::replace_operator_token(&storage.database, data_dir).await?;
+    if let Some(token) =
+        settings.operator_token.clone().or(settings.new_operator_token.then(secret::generate))
+    {
+        first_start::replace_operator_token(&storage.database, data_dir, token).await?;
     }
     Ok((storage, keys))
 }

@@ -45,6 +45,15 @@ pub struct Settings {
     /// Replace the operator's token, and write the new one to credentials.json
     #[arg(long, env = "WARDBELL_NEW_OPERATOR_TOKEN")]
     pub new_operator_token: bool,
+    /// The operator's token, of 32 random characters or more, in place of a generated one
+    #[arg(
+        long,
+        env = "WARDBELL_OPERATOR_TOKEN",
+        hide_env_values = true,
+        conflicts_with = "new_operator_token",
+        value_name = "TOKEN"
+    )]
+    pub operator_token: Option<String>,
     #[arg(long, env = "WARDBELL_CLOCK_OFFSET_FILE", hide = true)]
     pub clock_offset_file: Option<PathBuf>,
     /// For the demo: mail is handed over, and not sent.

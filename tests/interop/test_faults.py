@@ -112,10 +112,12 @@ class Faults(unittest.TestCase):
 
     def follow_everybody(self, messages):
         self.service.create("sources", name="General", peer_nets=["127.0.0.1"], patient_id_authority="SIM")
-        people = {fields(one, "PID")[3].split("^")[0]: fields(one, "PID") for one in messages}
+        # Once each, though the hospital gives some a second MRN and merges it later.
+        people = {(pid[5], pid[7]): pid for pid in (fields(one, "PID") for one in messages)}
         with (self.folder / "roster.csv").open("w") as file:
             print("patient_id,family_name,given_name,date_of_birth,gender,city,state,zip", file=file)
-            for mrn, pid in people.items():
+            for pid in people.values():
+                mrn = pid[3].split("^")[0]
                 print(mrn, *pid[5].split("^")[:2], pid[7], pid[8], *pid[11].split("^")[2:5], sep=",", file=file)
         self.assertIn(f"{len(people)} created", self.service.run("import", self.folder / "roster.csv"))
 
@@ -176,5 +178,5 @@ class Faults(unittest.TestCase):
         with census.open() as file:
             theirs = [(one["visit_number"], one["unit"], one["room"]) for one in csv.DictReader(file)]
         self.assertGreater(len(theirs), 50)
-        places = [(one["visit_number"], one["place"]["unit"] or "", one["place"]["room"] or "") for one in ours]
+        places = [(one["visit_number"], one["unit"] or "", one["room"] or "") for one in ours]
         self.assertEqual(sorted(places), sorted(theirs))

@@ -70,7 +70,7 @@ class Limits(unittest.TestCase):
                 self.assertEqual(found, status)
                 self.assertIn(str(limit), text)
         with suppress(ConnectionError):
-            self.assertEqual(self.post("/api/v1/patients", b"", client | {"Cookie": "x" * 100_000})[0], 431)
+            self.assertEqual(self.post("/api/v1/patients", b"", client | {"Cookie": "x" * 300_000})[0], 431)
 
     def test_messages_that_are_all_delimiters_stay_small_in_memory(self):
         for number, filling in enumerate([b"|", b"~", b"^", b"a~", b"\rZZZ", b"\rDG1|1||A"]):

@@ -98,7 +98,9 @@ async fn in_time_nothing_is_left_but_what_people_have_set_up() {
         Adt::of(visit, "I", "A03", &chrono::Utc::now().format("%Y%m%d%H%M%S+0000").to_string())
     }))
     .await;
-    app.pass_seconds(3650 * 86_400).await;
+    app.pass_seconds(401 * 86_400).await;
+    eventually("the messages to go", async || (!tables(&app).await.contains("messages")).then_some(())).await;
+    app.pass_seconds(2 * 86_400).await;
     eventually("all else to go", async || tables(&app).await.is_empty().then_some(())).await;
     app.customer.get("/api/v1/patients/member-marisol").await.ok();
     assert_eq!(printed(&app.run(&["audit", "verify"]).await), "The audit log is intact: 1 entries.\n");

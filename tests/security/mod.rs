@@ -39,7 +39,11 @@ async fn furnish(app: &App) -> HashMap<&'static str, String> {
         let time = chrono::Utc::now()
             + chrono::TimeDelta::seconds(admin.messages("").await["total"].as_i64().unwrap() - 60);
         source
-            .report(&Adt::of(visit, "I", trigger, &time.format("%Y%m%d%H%M%S+0000").to_string()), admin)
+            .report(
+                &Adt::of(visit, "I", trigger, &time.format("%Y%m%d%H%M%S+0000").to_string())
+                    .with("PV1-3", "4W^412^A^ALDER"),
+                admin,
+            )
             .await;
     }
     let message = first("/api/v1/messages?trigger=A03").await;
@@ -48,7 +52,7 @@ async fn furnish(app: &App) -> HashMap<&'static str, String> {
     source.report(&doubtful, admin).await;
     let delivery = admin.delivery_after(1, &callback).await;
     let roster = admin
-        .post_bytes("/api/v1/rosters", "id,first name,last name,dob,city,state\n9,Ada,Holt,soon,Akron,OH\n")
+        .post_bytes("/api/v1/rosters", "id,first name,last name,dob,city,state\n9,Ada,,1950-01-01,Akron,OH\n")
         .await
         .with_status(202);
     let report = "mrn,unit,room,bed\n0048213,ICU,1,A\n";

@@ -17,7 +17,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use thiserror::Error;
 
-pub(crate) use programs::Programs;
+pub use programs::Programs;
 use server::Server;
 
 #[derive(Debug, Error)]

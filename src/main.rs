@@ -24,6 +24,10 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
+/// The system's takes a third of a worker's time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Hospital admissions, discharges and transfers, as signed webhooks.
 #[derive(Parser)]
 #[command(version)]

@@ -107,7 +107,8 @@ impl Api {
             tokens: Tokens::new(&secrets.token_signing)
                 .map_err(|error| Error::Unreadable(format!("the key that signs tokens ({error})")))?,
             throttle: Throttle::new(&limits),
-            intake: Intake::start(&database, clock.clone(), &limits),
+            intake: Intake::start(&database, clock.clone(), &limits)
+                .map_err(|error| Error::Unavailable(format!("no thread for intake: {error}")))?,
             passwords: Passwords::default(),
             live: Hub::new(limits.live_sockets),
             public_url,

@@ -105,6 +105,8 @@ CREATE TABLE visits (
     inpatient_discharge timestamptz,
     -- For a pre-admission: up to when it is in the forecast.
     expected_until timestamptz,
+    -- For a registered visit, its last event. `last_event_at` has no index, so most updates touch none.
+    quiet_since timestamptz,
     -- For a visit from lists, the EHR's id of the patient.
     listed_as text,
     first_event_at timestamptz NOT NULL,
@@ -113,8 +115,9 @@ CREATE TABLE visits (
     changed_at timestamptz NOT NULL,
     -- As Link's routes show and sort it.
     encounter jsonb,
-    body jsonb NOT NULL
-);
+    -- Only ever written and read whole, which is cheapest as text, and not compressed.
+    body json NOT NULL
+) WITH (toast_tuple_target = 8000);
 CREATE INDEX visits_by_stream ON visits (stream, position);
 CREATE INDEX visits_by_facility ON visits (organization_id, facility, listed_as);
 CREATE INDEX visits_open_by_lists ON visits (organization_id, facility) WHERE listed_as IS NOT NULL AND state = 'admitted';
@@ -124,7 +127,7 @@ CREATE INDEX visits_by_number ON visits (number) WHERE number IS NOT NULL;
 CREATE INDEX visits_admitted ON visits (organization_id, facility, admitted_at) WHERE admitted_at IS NOT NULL;
 CREATE INDEX visits_discharged ON visits (organization_id, facility, inpatient_discharge) WHERE inpatient_discharge IS NOT NULL;
 CREATE INDEX visits_expected ON visits (organization_id, facility, expected_until) WHERE expected_until IS NOT NULL;
-CREATE INDEX visits_that_may_time_out ON visits (last_event_at) WHERE state = 'registered';
+CREATE INDEX visits_that_may_time_out ON visits (quiet_since) WHERE quiet_since IS NOT NULL;
 
 -- Each stretch of time in which an open visit did not change.
 CREATE TABLE visit_spans (

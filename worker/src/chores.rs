@@ -150,15 +150,21 @@ impl Chores {
 
     async fn checks(&self) {
         loop {
+            let began = std::time::Instant::now();
             match self.step_a_check().await {
-                Ok(true) => {}
-                Ok(false) => tokio::time::sleep(Duration::from_millis(500)).await,
+                Ok(Some(true)) => {}
+                // A step holds up the organization's messages, and nobody is waiting for a mere check.
+                Ok(Some(false)) => {
+                    tokio::time::sleep((began.elapsed() * 20).min(Duration::from_secs(2))).await
+                }
+                Ok(None) => tokio::time::sleep(Duration::from_millis(500)).await,
                 Err(error) => pause_after("a check of the census", &error).await,
             }
         }
     }
 
-    async fn step_a_check(&self) -> Result<bool> {
+    /// If there was one, whether it repairs.
+    async fn step_a_check(&self) -> Result<Option<bool>> {
         let mut transaction = self.database.begin().await?;
         let stepped = checks::step(&mut transaction, self.clock.now()).await?;
         transaction.commit().await?;
@@ -167,6 +173,6 @@ impl Chores {
         {
             tracing::warn!(organization = %check.organization_id, visits = check.differing, repaired = check.repairs, "the census differed from its events");
         }
-        Ok(stepped.is_some())
+        Ok(stepped.map(|check| check.repairs))
     }
 }

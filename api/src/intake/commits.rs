@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
+use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
+use wardbell_domain::ids::SourceId;
 use wardbell_domain::message::NewMessage;
-use wardbell_store::{Database, inbox};
+use wardbell_store::{Connection, Database, Error, inbox};
 
 use super::NotStored;
 use super::backpressure::Backpressure;
@@ -28,9 +30,9 @@ pub struct Commits {
 }
 
 impl Commits {
-    pub fn start(database: Database, backpressure: Backpressure) -> Self {
+    pub fn start(database: Database, backpressure: Backpressure, thread: &Handle) -> Self {
         let (requests, queue) = mpsc::unbounded_channel();
-        tokio::spawn(commit_in_groups(database, queue));
+        thread.spawn(commit_in_groups(database, queue));
         Self { requests, backpressure }
     }
 
@@ -51,7 +53,10 @@ pub fn size(messages: &[Fingerprinted]) -> usize {
 }
 
 async fn commit_in_groups(database: Database, mut queue: mpsc::UnboundedReceiver<Request>) {
+    let mut connection = None;
     while let Some(first) = queue.recv().await {
+        // Senders whose bytes have come meanwhile can then still join this group.
+        tokio::task::yield_now().await;
         let mut bytes = size(&first.messages);
         let mut group = vec![first];
         while bytes < BYTES_IN_A_COMMIT
@@ -61,8 +66,10 @@ async fn commit_in_groups(database: Database, mut queue: mpsc::UnboundedReceiver
             group.push(request);
         }
         let messages: Vec<_> = group.iter().flat_map(|request| &request.messages).collect();
-        let open_sources =
-            database.within(PATIENCE, async |connection| inbox::add(connection, &messages).await).await;
+        let adding = tokio::time::timeout(PATIENCE, add(&database, &mut connection, &messages));
+        let open_sources = adding.await.unwrap_or_else(|_| {
+            Err(Error::Unavailable(format!("no answer within {} s", PATIENCE.as_secs())))
+        });
         match &open_sources {
             Ok(_) => database.wakeups.messages.ring(),
             Err(error) => tracing::warn!(%error, messages = messages.len(), "messages were not acknowledged"),
@@ -74,6 +81,24 @@ async fn commit_in_groups(database: Database, mut queue: mpsc::UnboundedReceiver
                 Ok(_) => Err(NotStored::SourceDisabled),
                 Err(_) => Err(NotStored::DatabaseAway),
             });
+        }
+    }
+}
+
+/// The connection is kept only after a success. One that has broken while it lay idle is no reason to turn a sender away.
+async fn add(
+    database: &Database,
+    kept: &mut Option<Connection>,
+    messages: &[&Fingerprinted],
+) -> Result<Vec<SourceId>, Error> {
+    loop {
+        let (is_new, mut connection) = match kept.take() {
+            Some(connection) => (false, connection),
+            None => (true, database.connection_for_intake().await?),
+        };
+        match inbox::add(&mut connection, messages).await {
+            Err(error) if error.is_transient() && !is_new => {}
+            outcome => return outcome.inspect(|_| *kept = Some(connection)),
         }
     }
 }

@@ -8,8 +8,10 @@ use std::time::{Duration, Instant};
 use futures_util::TryFutureExt;
 use thiserror::Error;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpListener;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
 use wardbell_domain::source::Source;
 use wardbell_hl7::mllp::{self, Deframer, Piece};
 use wardbell_store::sources;
@@ -52,12 +54,20 @@ impl From<Hangup> for Closed {
 impl Api {
     /// After `stop`, answers the frames that have come in whole, closes every connection and returns.
     pub async fn serve_mllp(self: Arc<Self>, listener: Listener, stop: CancellationToken) {
-        let (most, stopping) = (self.limits.mllp_connections, stop.clone());
-        listener
-            .serve(("mllp", most), &stop, move |accepted| {
-                converse(self.clone(), accepted, stopping.clone()).err_into()
-            })
-            .await;
+        let (thread, most, stopping) =
+            (self.intake.thread.clone(), self.limits.mllp_connections, stop.clone());
+        let serving = async move {
+            let moved = Listener { socket: TcpListener::from_std(listener.socket.into_std()?)?, ..listener };
+            moved
+                .serve(("mllp", most), &stop, move |accepted| {
+                    converse(self.clone(), accepted, stopping.clone()).err_into()
+                })
+                .await;
+            io::Result::Ok(())
+        };
+        if let Ok(Err(error)) = AbortOnDropHandle::new(thread.spawn(serving)).await {
+            tracing::error!(%error, "cannot take MLLP");
+        }
     }
 }
 

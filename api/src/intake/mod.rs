@@ -8,6 +8,7 @@ mod http;
 mod json;
 mod mllp;
 mod submission;
+mod thread;
 
 use std::sync::Arc;
 
@@ -22,17 +23,20 @@ use budget::Budget;
 use commits::Commits;
 
 pub struct Intake {
+    thread: tokio::runtime::Handle,
     commits: Commits,
     pub budget: Arc<Budget>,
 }
 
 impl Intake {
-    pub fn start(database: &Database, clock: SharedClock, limits: &Limits) -> Self {
+    pub fn start(database: &Database, clock: SharedClock, limits: &Limits) -> std::io::Result<Self> {
+        let thread = thread::start()?;
         let backpressure = Backpressure::start(database.clone(), clock, limits.backlog_age);
-        Self {
-            commits: Commits::start(database.clone(), backpressure),
+        Ok(Self {
+            commits: Commits::start(database.clone(), backpressure, &thread),
             budget: Budget::new(limits.buffered_bytes),
-        }
+            thread,
+        })
     }
 }
 

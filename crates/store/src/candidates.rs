@@ -1,5 +1,6 @@
 //! Finding the patients that a batch of events might be about. Subscribed or not, each is a rival to the others.
 
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 
 use diesel::prelude::*;
@@ -67,15 +68,17 @@ pub async fn find(connection: &mut Connection, audience: Audience, wanted: Wante
         .bind::<BigInt, _>(MOST_PATIENTS_FOR_A_KEY as i64)
         .load(connection)
         .await?;
-    for row in rows {
-        let patient = Patient::try_from(row.patient)?;
-        match row.key {
+    for CandidateRow { key, patient } in rows {
+        let patient = match candidates.patients.entry(patient.id.into()) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(slot) => slot.insert(patient.try_into()?),
+        };
+        match key {
             Some(key) => candidates.by_key.entry(key).or_default().push(patient.id),
             None => {
                 candidates.by_external_id.entry(patient.external_id.clone()).or_default().push(patient.id)
             }
         }
-        candidates.patients.insert(patient.id, patient);
     }
     Ok(candidates)
 }

@@ -79,6 +79,13 @@ impl Database {
             .await
     }
 
+    /// For one statement that is run all the time, and must not be planned anew for each length of its arrays.
+    pub async fn connection_for_intake(&self) -> Result<Connection> {
+        let mut connection = self.dedicated_connection().await?;
+        connection.batch_execute("SET plan_cache_mode = force_generic_plan").await?;
+        Ok(connection)
+    }
+
     /// A connection outside the pool, for work that leaves state in its session.
     pub(crate) async fn dedicated_connection(&self) -> Result<Connection> {
         match tokio::time::timeout(PATIENCE, establish(self.address.clone())).await {

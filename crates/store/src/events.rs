@@ -1,9 +1,9 @@
 //! What messages meant. Events outlive the raw messages that they were read from.
 
 use diesel::prelude::*;
-use diesel::sql_types::{self, Array, Jsonb};
+use diesel::sql_types::{self, Array, Jsonb, Nullable, SmallInt, Text, Timestamptz};
 use diesel_async::RunQueryDsl;
-use serde_json::{Value, json};
+use serde_json::Value;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
@@ -14,8 +14,9 @@ use wardbell_domain::visit::VisitKey;
 use wardbell_domain::visits::concerns_a_visit;
 use wardbell_domain::visits::merges::Merges;
 
+use crate::document::Written;
 use crate::schema::events;
-use crate::statement::{json_time, statement};
+use crate::statement::{column, statement};
 use crate::{Connection, ROWS_AT_ONCE, Result};
 
 /// An event with its place in a message.
@@ -64,6 +65,11 @@ const TAKE_EARLIER: &str = "
     WITH replaced AS (DELETE FROM events WHERE message_id = ANY ($1) AND deleted_at IS NULL)
     SELECT message_id, ordinal, visit_key, deleted_at FROM events WHERE message_id = ANY ($1)";
 
+const ADD: &str = "
+    INSERT INTO events (message_id, ordinal, organization_id, source_id, visit_key, visit_id, occurred_at, received_at, merged_mrns, body, in_a_visit)
+    SELECT message, ordinal, sender, source, stream, visit, occurred_at, received_at, merged::uuid[], body, visit IS NOT NULL
+    FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) AS e (message, ordinal, sender, source, stream, visit, occurred_at, received_at, merged, body)";
+
 /// A replay replaces what was read before, since the source's settings may have been corrected, but an event that was
 /// deleted by hand is taken out of `reported`. Returns the streams of the events that were replaced.
 pub async fn record(
@@ -80,20 +86,27 @@ pub async fn record(
         deleted.iter().all(|gone| (gone.message_id, gone.ordinal) != (one.message.0, one.ordinal))
     });
     for chunk in reported.chunks(ROWS_AT_ONCE) {
-        let row = |Reported { message, ordinal, source, sender, visit, event, received_at }: &Reported| {
-            let (organization, in_a_visit) = (*sender, has_effects(event) && concerns_a_visit(event));
-            let merged = Merges::retired_by(organization, event)
-                .zip(Mrn::of(organization, event))
-                .filter(|_| has_effects(event));
-            json!({
-                "message_id": message, "ordinal": ordinal, "organization_id": organization, "source_id": source,
-                "visit_key": visit, "in_a_visit": in_a_visit, "visit_id": in_a_visit.then(|| visit.visit(0)),
-                "occurred_at": json_time(event.occurred_at), "received_at": json_time(*received_at),
-                "merged_mrns": merged.map(|(retired, survivor)| [retired.key, survivor.key]), "body": event,
-            })
+        let in_a_visit = |one: &Reported| has_effects(&one.event) && concerns_a_visit(&one.event);
+        let merged = |Reported { sender, event, .. }: &Reported| {
+            Merges::retired_by(*sender, event)
+                .filter(|_| has_effects(event))
+                .and_then(|retired| Some((retired, Mrn::of(*sender, event)?)))
         };
-        statement("INSERT INTO events SELECT * FROM jsonb_populate_recordset(NULL::events, $1)")
-            .bind::<Jsonb, Value>(chunk.iter().map(row).collect())
+        statement(ADD)
+            .bind::<Array<sql_types::Uuid>, _>(column(chunk, |one| one.message.0))
+            .bind::<Array<SmallInt>, _>(column(chunk, |one| one.ordinal))
+            .bind::<Array<sql_types::Uuid>, _>(column(chunk, |one| one.sender.0))
+            .bind::<Array<sql_types::Uuid>, _>(column(chunk, |one| one.source.0))
+            .bind::<Array<sql_types::Uuid>, _>(column(chunk, |one| one.visit.0))
+            .bind::<Array<Nullable<sql_types::Uuid>>, _>(column(chunk, |one| {
+                in_a_visit(one).then(|| one.visit.visit(0).0)
+            }))
+            .bind::<Array<Timestamptz>, _>(column(chunk, |one| one.event.occurred_at))
+            .bind::<Array<Timestamptz>, _>(column(chunk, |one| one.received_at))
+            .bind::<Array<Nullable<Text>>, _>(column(chunk, |one| {
+                merged(one).map(|(retired, survivor)| format!("{{{},{}}}", retired.key, survivor.key))
+            }))
+            .bind::<Array<Jsonb>, _>(column(chunk, |one| Written(&one.event)))
             .execute(connection)
             .await?;
     }

@@ -14,7 +14,6 @@ use wardbell_domain::census::{Facility, Unit};
 use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::visit::Place;
-use wardbell_domain::visits::Visit;
 
 use crate::schema::{facilities, organizations, rooms, units};
 use crate::statement::statement;
@@ -131,23 +130,11 @@ pub async fn note(
     Ok(())
 }
 
-pub(crate) async fn note_places(
-    connection: &mut Connection,
-    organization: OrganizationId,
-    visits: &[Visit],
-    now: Moment,
-) -> Result<()> {
-    let nowhere = Place::default();
-    let places = visits.iter().flat_map(|visit| {
-        let own = visit.history.iter().map(|(_, standing)| &standing.place).chain([&nowhere]);
-        own.map(|place| (visit.facility.as_str(), place))
-    });
-    add_places(connection, organization, places.collect(), now).await
-}
-
 const ADD_PLACES: &str = "
-    WITH places AS (SELECT * FROM jsonb_to_recordset($2) AS p (facility text, unit text, room text, bed text, key uuid)),
-    facilities AS (
+    WITH places AS (
+        SELECT * FROM jsonb_to_recordset($2) AS p (facility text, unit text, room text, bed text, key uuid)
+        WHERE (SELECT true FROM beds WHERE key = p.key) IS NULL
+    ), facilities AS (
         INSERT INTO facilities (organization_id, code, recorded_until) SELECT DISTINCT $1, facility, $3 FROM places ON CONFLICT DO NOTHING
     ), units AS (
         INSERT INTO units (organization_id, facility, code)

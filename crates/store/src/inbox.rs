@@ -3,6 +3,8 @@
 //! A source's arrivals are numbered under a lock that lasts until the commit, so they become visible in order. A worker
 //! can then begin past the last that was processed, and need not walk over rows that a long reader keeps from being vacuumed.
 
+use std::collections::HashSet;
+
 use diesel::prelude::*;
 use diesel::sql_types::{self, Array, BigInt, Bytea, Nullable, Text, Timestamptz};
 use diesel_async::RunQueryDsl;
@@ -26,24 +28,21 @@ struct Found {
 
 /// One statement, so one commit. A message whose fingerprint is known is dropped. Something is written even then, since
 /// only a commit that writes waits for a synchronous standby, and the first copy may not have reached it.
+/// `IS TRUE` keeps the test from becoming a join, which could change the order.
 const ADD: &str = "
-    WITH incoming AS (
-        SELECT * FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) WITH ORDINALITY AS m (
-            digest, id, organization_id, source_id, received_at, charset, kind, trigger, control_id,
-            mrn, second_mrn, body, position)
-    ), open_sources AS (
+    WITH open_sources AS (
         SELECT id AS source_id, pg_advisory_xact_lock(hashtextextended('inbox' || id, 0)) FROM (
             SELECT id FROM sources AS s
-            WHERE id = ANY ($4) AND NOT (disabled OR (SELECT disabled FROM organizations WHERE id = s.organization_id)) ORDER BY id) AS open
-    ), firsts AS (
-        SELECT digest, min(position) AS position, min(received_at) AS received_at FROM incoming JOIN open_sources USING (source_id) GROUP BY digest
+            WHERE id = ANY ($13) AND NOT (disabled OR (SELECT disabled FROM organizations WHERE id = s.organization_id)) ORDER BY id) AS open
     ), fresh AS (
-        INSERT INTO fingerprints SELECT digest, received_at FROM firsts ON CONFLICT DO NOTHING RETURNING digest
+        INSERT INTO fingerprints SELECT digest, received_at FROM unnest($1, $4, $5) AS m (digest, source_id, received_at)
+        WHERE source_id = ANY (ARRAY(SELECT source_id FROM open_sources)) ON CONFLICT DO NOTHING RETURNING digest
     ), stored AS (
-        INSERT INTO messages (id, organization_id, source_id, received_at, charset, kind, trigger, control_id,
-            mrn, second_mrn, body)
+        INSERT INTO messages (id, organization_id, source_id, received_at, charset, kind, trigger, control_id, mrn, second_mrn, body)
         SELECT id, organization_id, source_id, received_at, charset, kind, trigger, control_id, mrn, second_mrn, body
-        FROM incoming WHERE position IN (SELECT position FROM firsts JOIN fresh USING (digest)) ORDER BY position
+        FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
+            AS m (digest, id, organization_id, source_id, received_at, charset, kind, trigger, control_id, mrn, second_mrn, body)
+        WHERE (digest IN (SELECT digest FROM fresh)) IS TRUE
         RETURNING source_id, arrival, id, received_at
     ), queued AS (
         INSERT INTO inbox SELECT * FROM stored
@@ -59,6 +58,8 @@ pub(crate) async fn take_turn(connection: &mut Connection, source: SourceId) -> 
 /// Commits messages with their fingerprints. Returns the sources whose messages are now safe: all of them,
 /// but for any that was disabled meanwhile.
 pub async fn add(connection: &mut Connection, batch: &[&(NewMessage, [u8; 16])]) -> Result<Vec<SourceId>> {
+    let mut seen = HashSet::new();
+    let batch = &Vec::from_iter(batch.iter().filter(|(_, fingerprint)| seen.insert(fingerprint)));
     let messages = &column(batch, |(message, _)| message);
     let bodies: Vec<_> =
         messages.iter().map(|message| sealing::seal(Purpose::Data, &message.body)).collect::<Result<_>>()?;
@@ -76,6 +77,9 @@ pub async fn add(connection: &mut Connection, batch: &[&(NewMessage, [u8; 16])])
         .bind::<Array<Nullable<Text>>, _>(column(messages, |message| message.indexed_mrn(0)))
         .bind::<Array<Nullable<Text>>, _>(column(messages, |message| message.indexed_mrn(1)))
         .bind::<Array<Bytea>, _>(bodies)
+        .bind::<Array<sql_types::Uuid>, _>(Vec::from_iter(HashSet::<_>::from_iter(
+            messages.iter().map(|message| message.source.0),
+        )))
         .load(connection)
         .await?;
     Ok(open.into_iter().map(|found| found.source_id.into()).collect())

@@ -22,6 +22,7 @@ pub mod deliveries;
 pub mod destinations;
 pub mod digests;
 pub mod disclosures;
+mod document;
 pub mod erasure;
 mod error;
 pub mod events;

@@ -3,8 +3,7 @@
 use std::collections::HashSet;
 
 use diesel::prelude::*;
-use diesel::query_dsl::methods::FilterDsl;
-use diesel::upsert::excluded;
+use diesel::sql_types::{self, Array, Double, Jsonb, Nullable, SmallInt, Text, Timestamptz};
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::code::Code;
@@ -13,9 +12,11 @@ use wardbell_domain::matching::{Outcome, Verdict};
 use wardbell_domain::patient::Patient;
 use wardbell_domain::source::Source;
 
+use crate::document::Written;
 use crate::events::Reported;
 use crate::reviews::Reviewer;
 use crate::schema::{matches, patients};
+use crate::statement::{column, statement};
 use crate::{Connection, ROWS_AT_ONCE, Result};
 
 pub struct Judged<'a> {
@@ -23,6 +24,13 @@ pub struct Judged<'a> {
     pub patient: &'a Patient,
     pub verdict: Verdict,
 }
+
+const RECORD: &str = "
+    INSERT INTO matches AS known (message_id, ordinal, patient_id, organization_id, outcome, score, evidence, received_at, id, reviewer_id)
+    SELECT * FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
+    ON CONFLICT (message_id, ordinal, patient_id) DO UPDATE
+    SET (outcome, score, evidence, reviewer_id) = (excluded.outcome, excluded.score, excluded.evidence, excluded.reviewer_id)
+    WHERE known.outcome <> 'match' AND (NOT known.reviewed OR excluded.outcome = 'match')";
 
 /// Drops the verdicts on patients who were deleted meanwhile, and keeps the rest from being deleted until the
 /// transaction ends. On a replay an earlier match stands, since its alert has gone out, and a person
@@ -36,43 +44,28 @@ pub async fn record<'a>(
         return Ok(judged);
     }
     let ids: Vec<Uuid> = judged.iter().map(|judged| judged.patient.id.0).collect();
-    let held =
-        QueryDsl::filter(patients::table, patients::id.eq_any(ids)).select(patients::id).for_key_share();
+    let held = patients::table.filter(patients::id.eq_any(ids)).select(patients::id).for_key_share();
     let held: HashSet<Uuid> = HashSet::from_iter(held.load::<Uuid>(connection).await?);
     judged.retain(|judged| held.contains(&judged.patient.id.0));
 
     let messages: Vec<Uuid> = judged.iter().map(|judged| judged.reported.message.0).collect();
     let outdated = matches::message_id.eq_any(messages).and(matches::reviewer_id.is_not_null());
-    diesel::delete(QueryDsl::filter(matches::table, outdated)).execute(connection).await?;
+    diesel::delete(matches::table.filter(outdated)).execute(connection).await?;
     for chunk in judged.chunks(ROWS_AT_ONCE) {
-        let row = |Judged { reported, patient, verdict }: &Judged<'_>| {
-            let reviewer = (verdict.outcome == Outcome::Review).then(|| Reviewer::of(source, patient).id());
-            Ok((
-                matches::message_id.eq(reported.message.0),
-                matches::ordinal.eq(reported.ordinal),
-                matches::patient_id.eq(patient.id.0),
-                matches::organization_id.eq(patient.organization.0),
-                matches::outcome.eq(verdict.outcome.code()),
-                matches::score.eq(verdict.score),
-                matches::evidence.eq(serde_json::to_value(&verdict.evidence)?),
-                matches::received_at.eq(reported.received_at),
-                matches::id.eq(ReviewId::generate().0),
-                matches::reviewer_id.eq(reviewer),
-            ))
+        let reviewer = |one: &Judged<'_>| {
+            (one.verdict.outcome == Outcome::Review).then(|| Reviewer::of(source, one.patient).id())
         };
-        diesel::insert_into(matches::table)
-            .values(chunk.iter().map(row).collect::<Result<Vec<_>>>()?)
-            .on_conflict((matches::message_id, matches::ordinal, matches::patient_id))
-            .do_update()
-            .set((
-                matches::outcome.eq(excluded(matches::outcome)),
-                matches::score.eq(excluded(matches::score)),
-                matches::evidence.eq(excluded(matches::evidence)),
-                matches::reviewer_id.eq(excluded(matches::reviewer_id)),
-            ))
-            .filter(matches::outcome.ne(Outcome::Match.code()).and(
-                diesel::dsl::not(matches::reviewed).or(excluded(matches::outcome).eq(Outcome::Match.code())),
-            ))
+        statement(RECORD)
+            .bind::<Array<sql_types::Uuid>, _>(column(chunk, |one| one.reported.message.0))
+            .bind::<Array<SmallInt>, _>(column(chunk, |one| one.reported.ordinal))
+            .bind::<Array<sql_types::Uuid>, _>(column(chunk, |one| one.patient.id.0))
+            .bind::<Array<sql_types::Uuid>, _>(column(chunk, |one| one.patient.organization.0))
+            .bind::<Array<Text>, _>(column(chunk, |one| one.verdict.outcome.code()))
+            .bind::<Array<Double>, _>(column(chunk, |one| one.verdict.score))
+            .bind::<Array<Jsonb>, _>(column(chunk, |one| Written(&one.verdict.evidence)))
+            .bind::<Array<Timestamptz>, _>(column(chunk, |one| one.reported.received_at))
+            .bind::<Array<sql_types::Uuid>, _>(column(chunk, |_| ReviewId::generate().0))
+            .bind::<Array<Nullable<sql_types::Uuid>>, _>(column(chunk, reviewer))
             .execute(connection)
             .await?;
     }
@@ -99,9 +92,7 @@ pub async fn of_message(
     message: MessageId,
 ) -> Result<Vec<Match>> {
     let with_patients = matches::table.inner_join(patients::table.on(patients::id.eq(matches::patient_id)));
-    let own = QueryDsl::filter(
-        with_patients,
-        matches::organization_id.eq(organization.0).and(matches::message_id.eq(message.0)),
-    );
+    let own = with_patients
+        .filter(matches::organization_id.eq(organization.0).and(matches::message_id.eq(message.0)));
     Ok(own.order(matches::score.desc()).select(Match::as_select()).load(connection).await?)
 }

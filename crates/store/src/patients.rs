@@ -14,16 +14,17 @@ use wardbell_domain::organization::Organization;
 use wardbell_domain::patient::{Demographics, Patient, SearchTerms};
 use wardbell_domain::subscription::Subscription;
 
+use crate::document::Document;
 use crate::schema::{patient_counts, patients};
 use crate::{Connection, Error, Page, PageRequest, Result, links};
 
 #[derive(Queryable, QueryableByName, Selectable)]
 #[diesel(table_name = patients)]
 pub(crate) struct PatientRow {
-    id: Uuid,
+    pub(crate) id: Uuid,
     organization_id: Uuid,
     external_id: String,
-    demographics: serde_json::Value,
+    demographics: Document,
     cohort: Option<String>,
     subscription_id: Option<Uuid>,
     subscribed_at: Option<Moment>,
@@ -43,7 +44,7 @@ impl TryFrom<PatientRow> for Patient {
             id: row.id.into(),
             organization: row.organization_id.into(),
             external_id: row.external_id,
-            demographics: serde_json::from_value(row.demographics)?,
+            demographics: row.demographics.read()?,
             cohort: row.cohort,
         })
     }

@@ -429,13 +429,14 @@ diesel::table! {
         admitted_at -> Nullable<Timestamptz>,
         inpatient_discharge -> Nullable<Timestamptz>,
         expected_until -> Nullable<Timestamptz>,
+        quiet_since -> Nullable<Timestamptz>,
         listed_as -> Nullable<Text>,
         first_event_at -> Timestamptz,
         last_event_at -> Timestamptz,
         created_at -> Timestamptz,
         changed_at -> Timestamptz,
         encounter -> Nullable<Jsonb>,
-        body -> Jsonb,
+        body -> Json,
     }
 }
 

@@ -11,10 +11,10 @@ use diesel::serialize::ToSql;
 use diesel::sql_types::{HasSqlType, Jsonb, Untyped};
 use diesel::{QueryResult, QueryableByName};
 use serde::de::DeserializeOwned;
-use serde_json::Value;
 use wardbell_domain::clock::{Moment, wire_time};
 
 use crate::Result;
+use crate::document::Document;
 
 pub struct Statement<Binds, Row = Untyped> {
     sql: &'static str,
@@ -95,7 +95,7 @@ pub fn json_time(moment: Moment) -> String {
 #[derive(QueryableByName)]
 pub struct Body {
     #[diesel(sql_type = Jsonb)]
-    body: Value,
+    body: Document,
 }
 
 impl Body {
@@ -104,8 +104,8 @@ impl Body {
     }
 }
 
-pub fn from_bodies<T: DeserializeOwned>(bodies: Vec<Value>) -> Result<Vec<T>> {
-    Ok(bodies.into_iter().map(serde_json::from_value).collect::<Result<_, _>>()?)
+pub fn from_bodies<T: DeserializeOwned>(bodies: Vec<Document>) -> Result<Vec<T>> {
+    bodies.iter().map(Document::read).collect()
 }
 
 /// For rows that travel as arrays to `unnest`.

@@ -130,7 +130,7 @@ impl Database {
             };
             connection.batch_execute(&format!("NOTIFY {channel}, '{me}{owners}'")).await?;
             // Rings that come meanwhile become one.
-            tokio::time::sleep(Duration::from_millis(2)).await;
+            tokio::time::sleep(Duration::from_millis(5)).await;
         }
     }
 }

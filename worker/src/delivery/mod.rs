@@ -9,10 +9,12 @@ mod parcel;
 mod webhook;
 
 use std::collections::{HashMap, HashSet};
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
+use futures_util::future::{Either, select};
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
@@ -37,6 +39,7 @@ use parcel::Addressee;
 const LEASE_TERM: Duration = Duration::from_secs(10);
 /// Requests beyond each destination's first, for those that are not known to be answering.
 const SPARE_REQUESTS: usize = 256;
+const TIME_TO_GATHER: Duration = Duration::from_millis(4);
 const CONNECTIONS_FOR_TASKS: usize = 4;
 const PAUSE_FOR_THE_UNREADABLE: Duration = Duration::from_secs(30);
 
@@ -104,7 +107,7 @@ impl Dispatcher {
             tasks: JoinSet::new(),
             unrecorded: Vec::new(),
             renewing: Pace::at_most_every(LEASE_TERM / 4),
-            leasing: Pace::at_most_every(Duration::from_millis(10)),
+            leasing: Pace::at_most_every(Duration::from_millis(20)),
             looking_thoroughly: Pace::at_most_every(Duration::from_secs(1)),
         }
     }
@@ -125,6 +128,14 @@ impl Dispatcher {
                 Some(task) = self.tasks.join_next() => ended.push(task),
                 Ok(()) = wakeups.changed() => {}
                 () = tokio::time::sleep(wait) => {}
+            }
+            // Replies to requests that left together come together, and then share a pass.
+            let mut gathering = pin!(tokio::time::sleep(TIME_TO_GATHER));
+            while !ended.is_empty()
+                && let Either::Left((Some(task), _)) =
+                    select(pin!(self.tasks.join_next()), gathering.as_mut()).await
+            {
+                ended.push(task);
             }
             ended.extend(std::iter::from_fn(|| self.tasks.try_join_next()));
             self.unrecorded.extend(ended.into_iter().flatten().flatten());

@@ -10,7 +10,7 @@ use wardbell_domain::room_roster::mrns;
 use wardbell_domain::source::{Source, SourceKind};
 use wardbell_store::events::{self, Reported};
 use wardbell_store::{
-    Connection, Result, Transactional, alerts, fan_out, follow_ups, kafka, room_roster, visits,
+    Connection, Error, Result, Transactional, alerts, fan_out, follow_ups, kafka, room_roster, visits,
 };
 
 use super::matching::Matcher;
@@ -89,8 +89,9 @@ impl Batch<'_> {
             for_alerts.sort_by_key(|reported| reported.event.order_in_visit());
         }
 
-        let (matcher, links) = Matcher::load(connection, &for_alerts, self.source, self.owner).await?;
-        let matched = matcher.subscribers(connection, links).await?;
+        let matcher = Matcher::load(connection, &for_alerts, self.source, self.owner).await?;
+        // On another thread, while the database writes the visits.
+        let judging = tokio::task::spawn_blocking(|| matcher.judge_all());
         // Late, because from here on the organization's other sources must wait their turn.
         let folded = visits::fold_in(connection, self.owner.id, &by_arrival, replaced, self.now).await?;
         let new = by_arrival.iter().map(|reported| reported.message);
@@ -111,6 +112,8 @@ impl Batch<'_> {
             );
             follow_ups::add(connection, self.source, &notifications, self.now).await?;
         }
+        let mut verdicts = judging.await.map_err(|_| Error::Unreadable("the matcher failed on it".into()))?;
+        let matched = verdicts.record(connection, self.source, &for_alerts).await?;
         // Last, because now every source that has an alert for these subscribers waits.
         let alerts = alerts::raise(connection, &matched, self.now).await?;
         Ok(Outcome { rejections, deliveries: told + fan_out::alerts(connection, &alerts).await? })

@@ -6,6 +6,8 @@ mod notices;
 mod notifications;
 mod reading;
 
+use std::time::Duration;
+
 use rand::seq::SliceRandom;
 use tokio_util::sync::CancellationToken;
 use wardbell_domain::clock::SharedClock;
@@ -19,7 +21,9 @@ pub use batch::Batch;
 pub use reading::Read;
 
 const SOURCES_AT_ONCE: usize = 4;
-const MESSAGES_IN_A_BATCH: u16 = 200;
+const MESSAGES_IN_A_BATCH: u16 = 500;
+/// A batch of one costs the database as much as one of twenty, so a steady trickle is left to gather for this long.
+const BETWEEN_BATCHES: Duration = Duration::from_millis(20);
 /// How far ahead a reorder window looks for earlier events.
 const MESSAGES_TO_REORDER: u16 = 1000;
 
@@ -32,7 +36,7 @@ pub struct Processor {
 impl Processor {
     pub async fn run(&self, stop: &CancellationToken) {
         let (mut batches, mut wakeups) = (Shifts::new(), self.database.wakeups.messages.listen());
-        let mut looking = Pace::at_most_every(std::time::Duration::from_millis(2));
+        let mut looking = Pace::at_most_every(Duration::from_millis(2));
         while !(stop.is_cancelled() && batches.len() == 0) {
             tokio::time::sleep(looking.wait()).await;
             if !stop.is_cancelled()
@@ -58,10 +62,13 @@ impl Processor {
     }
 
     async fn process_next_batch(self, source: SourceId) -> Result<()> {
+        let gathering = tokio::time::sleep(BETWEEN_BATCHES);
         match self.process(source, false).await {
             Err(error) if !error.is_transient() => self.process(source, true).await,
             outcome => outcome,
-        }
+        }?;
+        gathering.await;
+        Ok(())
     }
 
     async fn process(&self, source: SourceId, one_by_one: bool) -> Result<()> {

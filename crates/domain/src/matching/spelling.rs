@@ -72,12 +72,17 @@ pub(super) fn is_the_same_but_for_spelling(a: &str, b: &str) -> bool {
             ("y", "i"),
             ("z", "s"),
         ];
-        let respelled = alike.into_iter().fold(word.to_owned(), |word, (from, to)| word.replace(from, to));
+        let respelled = alike.into_iter().fold(word.to_owned(), |word, (from, to)| {
+            if word.contains(from) { word.replace(from, to) } else { word }
+        });
         let mut letters: Vec<_> = respelled.trim_end_matches('h').chars().collect();
         letters.dedup();
         letters
     };
-    let swaps_two_letters = a.len() >= 4 && strsim::osa_distance(a, b) == 1 && strsim::levenshtein(a, b) == 2;
+    let swaps_two_letters = a.len() >= 4
+        && a.len() == b.len()
+        && strsim::osa_distance(a, b) == 1
+        && strsim::levenshtein(a, b) == 2;
     swaps_two_letters || skeleton(a) == skeleton(b)
 }
 

@@ -23,6 +23,7 @@ use wardbell_domain::patient::Patient;
 use wardbell_domain::source::Source;
 use wardbell_domain::trigger::Trigger;
 
+use crate::document::Document;
 use crate::messages::Raw;
 use crate::paging::counted;
 use crate::schema::{alerts, events, messages};
@@ -42,7 +43,7 @@ struct AlertRow {
     id: i64,
     patient_id: Uuid,
     message_id: Uuid,
-    assessment: Value,
+    assessment: Document,
     received_at: Moment,
     created_at: Moment,
     #[diesel(sql_type = sql_types::Uuid)]
@@ -52,9 +53,9 @@ struct AlertRow {
     #[diesel(sql_type = sql_types::Uuid)]
     visit_key: Uuid,
     #[diesel(sql_type = Jsonb)]
-    event: Value,
+    event: Document,
     #[diesel(sql_type = Jsonb)]
-    echoes: Value,
+    echoes: Document,
 }
 
 /// Takes a query for rows of `alerts`. `OFFSET 0` keeps it one index lookup for each.
@@ -88,11 +89,11 @@ async fn disclose<'p>(
             source: row.source_id.into(),
             sender: row.sender_id.into(),
             stream: row.visit_key.into(),
-            event: serde_json::from_value(row.event)?,
+            event: row.event.read()?,
             received_at: row.received_at,
             created_at: row.created_at,
-            assessment: serde_json::from_value(row.assessment)?,
-            echoes: serde_json::from_value(row.echoes)?,
+            assessment: row.assessment.read()?,
+            echoes: row.echoes.read()?,
         };
         all.extend(patients.get(&row.patient_id).map(|patient| (alert, *patient)));
     }

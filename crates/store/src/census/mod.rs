@@ -50,7 +50,7 @@ pub async fn occupants(
         .filter(visit_spans::is_listed.eq(counts_lists(connection, facility).await?))
         .select(visit_spans::occupant);
     let open = own.filter(visit_spans::until.is_null());
-    let bodies: Vec<serde_json::Value> = match at {
+    let bodies = match at {
         None => open.load(connection).await?,
         Some(at) => {
             let ended_since = own.filter(visit_spans::until.gt(at).and(visit_spans::since.le(at)));

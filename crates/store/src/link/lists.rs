@@ -116,7 +116,7 @@ const ABSENT: &str = "
     SELECT to_jsonb(patient) AS body FROM unnest($3) AS patient, LATERAL (
         SELECT body, last_event_at FROM visits WHERE organization_id = $1 AND facility = $2 AND listed_as = patient
         ORDER BY last_event_at DESC, created_at DESC LIMIT 1) AS last
-    WHERE last.last_event_at >= $4 AND last.body -> 'listing' -> 'by_absence' = 'true'";
+    WHERE last.last_event_at >= $4 AND last.body -> 'listing' ->> 'by_absence' = 'true'";
 
 /// Those of the patients whose last visit absence has closed since then.
 pub async fn absent_since(

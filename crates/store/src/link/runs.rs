@@ -3,7 +3,7 @@
 use diesel::prelude::*;
 use diesel::sql_types::{self, BigInt, Bool};
 use diesel_async::RunQueryDsl;
-use serde_json::Value;
+
 use uuid::Uuid;
 use wardbell_domain::census::Facility;
 use wardbell_domain::clock::Moment;
@@ -16,6 +16,7 @@ use wardbell_domain::organization::Organization;
 use wardbell_domain::source::Source;
 
 use super::configs;
+use crate::document::Document;
 use crate::paging::counted;
 use crate::schema::census_runs::{
     self, body, facility as code, holder, id, organization_id, position, stage,
@@ -48,7 +49,7 @@ async fn take_turn(connection: &mut Connection, run: &Run) -> Result<Option<Run>
     let own = census_runs::table.filter(organization_id.eq(run.organization.0).and(code.eq(&run.facility)));
     let waiting =
         own.filter(stage.is_not_null().and(stage.eq(Stage::Waiting.code()))).select(body).for_update();
-    Ok(from_bodies(waiting.load::<Value>(connection).await?)?.pop())
+    Ok(from_bodies(waiting.load(connection).await?)?.pop())
 }
 
 /// Queues a run that asks for the lists, and says so on Kafka. `at` is when it was due.
@@ -169,8 +170,8 @@ pub async fn list(
         .filter(position.lt(request.after.unwrap_or(i64::MAX)))
         .order(position.desc())
         .limit(request.rows());
-    let Page { items, next } =
-        request.page(earlier.select((position, body)).load::<(i64, Value)>(connection).await?, |(at, _)| *at);
+    let Page { items, next } = request
+        .page(earlier.select((position, body)).load::<(i64, Document)>(connection).await?, |(at, _)| *at);
     let items = from_bodies(items.into_iter().map(|(_, run)| run).collect())?;
     Ok((Page { items, next }, counted(own.select(position)).get_result(connection).await?))
 }

@@ -156,7 +156,7 @@ pub async fn problems(
     import: &Import,
     are_errors: bool,
 ) -> Result<Vec<Problem>> {
-    let batches: Vec<serde_json::Value> = roster_problems::table
+    let batches = roster_problems::table
         .filter(roster_problems::roster_id.eq(import.id.0).and(roster_problems::are_errors.eq(are_errors)))
         .order(roster_problems::position)
         .select(roster_problems::problems)

@@ -14,6 +14,7 @@ use wardbell_domain::visits::merges::Merges;
 use wardbell_domain::visits::{self as folds, Folded, Visit, concerns_a_visit};
 
 use super::{rows, take_turn};
+use crate::document::Document;
 use crate::events::{self as stored, Reported};
 use crate::schema::{events, visits};
 use crate::statement::{from_bodies, statement};
@@ -26,6 +27,8 @@ type Streams = BTreeMap<VisitKey, Vec<(MessageId, Event)>>;
 pub struct Refolded {
     pub streams: Vec<VisitKey>,
     pub visits: Vec<Visit>,
+    /// For those that have only gone on, and whose streams are not listed: as they were.
+    pub before: HashMap<VisitId, Visit>,
     /// The events that may not be in their stream's first stay, each with its own stream and the visit that it is in.
     pub placed: Vec<(MessageId, VisitKey, VisitId)>,
     /// For the streams that have just had events, when the first of those came.
@@ -64,7 +67,7 @@ pub async fn fold_in(
     }
 
     // Events mostly come in order, and then a long stay costs no more than a short one.
-    let mut continued = Vec::new();
+    let (mut continued, mut before) = (Vec::new(), HashMap::new());
     for last in
         last_stays(connection, arrived.keys().filter(|stream| !stale.contains(stream)).collect()).await?
     {
@@ -75,14 +78,16 @@ pub async fn fold_in(
         };
         // A further stay takes its position from the whole stream.
         if let Ok([same_stay]) =
-            <[_; 1]>::try_from(folds::fold_keeping_events(last.stream, Some(last), events.clone()))
+            <[_; 1]>::try_from(folds::fold_keeping_events(last.stream, Some(last.clone()), events.clone()))
         {
-            arrived.remove(&same_stay.0.stream);
+            before.insert(last.id, last);
             continued.push(same_stay);
         }
     }
-    stale.extend(arrived.into_keys());
-    let (mut folded, _) = gather(connection, organization, &mut stale).await?;
+    let gone_on = HashSet::<_>::from_iter(before.values().map(|visit| visit.stream));
+    stale.extend(arrived.keys().filter(|stream| !gone_on.contains(stream)));
+    let (mut folded, _) = gather(connection, organization, &mut stale, arrived).await?;
+    before.retain(|_, visit| !stale.contains(&visit.stream));
     continued.retain(|(visit, _)| !stale.contains(&visit.stream));
     let merges = merges(
         connection,
@@ -94,7 +99,7 @@ pub async fn fold_in(
     folded.extend(continued);
 
     let arrivals = new.iter().rev().map(|reported| (reported.visit, reported.received_at)).collect();
-    let mut refolded = Refolded { streams: Vec::from_iter(stale), arrivals, ..Refolded::default() };
+    let mut refolded = Refolded { streams: Vec::from_iter(stale), before, arrivals, ..Refolded::default() };
     folded.iter().for_each(|one| refolded.add(organization, one));
     rows::replace(connection, organization, &refolded, now).await.map(|()| folded)
 }
@@ -131,7 +136,7 @@ pub async fn refold(
     organization: OrganizationId,
     mut streams: BTreeSet<VisitKey>,
 ) -> Result<Refolded> {
-    let (folded, _) = gather(connection, organization, &mut streams).await?;
+    let (folded, _) = gather(connection, organization, &mut streams, Streams::new()).await?;
     let mut refolded = Refolded { streams: Vec::from_iter(streams), ..Refolded::default() };
     folded.iter().for_each(|one| refolded.add(organization, one));
     Ok(refolded)
@@ -142,20 +147,22 @@ pub async fn with_events(
     organization: OrganizationId,
     mut streams: BTreeSet<VisitKey>,
 ) -> Result<(Vec<Folded>, Merges)> {
-    gather(connection, organization, &mut streams).await
+    gather(connection, organization, &mut streams, Streams::new()).await
 }
 
 /// Streams with no visit number are joined where merges have made their MRNs one, and `wanted` gains the others.
+/// What is `at_hand` is not read back.
 async fn gather(
     connection: &mut Connection,
     organization: OrganizationId,
     wanted: &mut BTreeSet<VisitKey>,
+    mut at_hand: Streams,
 ) -> Result<(Vec<Folded>, Merges)> {
     if wanted.is_empty() {
         return Ok(Default::default());
     }
     let mut removed = HashMap::new();
-    let mut streams = events_of(connection, organization, wanted, &mut removed).await?;
+    let mut streams = events_of(connection, organization, wanted, &mut at_hand, &mut removed).await?;
     let mrns = streams.values().flatten().filter_map(|(_, event)| Mrn::of(organization, event)).collect();
     let merges = merges(connection, organization, mrns).await?;
     let joined = |events: &[(MessageId, Event)]| {
@@ -166,7 +173,7 @@ async fn gather(
         .flat_map(|events| joined(events))
         .filter(|stream| !wanted.contains(stream))
         .collect();
-    streams.extend(events_of(connection, organization, &others, &mut removed).await?);
+    streams.extend(events_of(connection, organization, &others, &mut at_hand, &mut removed).await?);
     wanted.extend(others);
 
     let mut by_survivor = Streams::new();
@@ -189,28 +196,32 @@ struct EventRow {
     visit_key: Uuid,
     message_id: Uuid,
     removed_position: Option<i32>,
-    body: serde_json::Value,
+    #[diesel(sql_type = diesel::sql_types::Jsonb)]
+    body: Document,
 }
 
 /// `OFFSET 0` keeps it one index lookup for each stream, however stale the statistics are.
 const EVENTS_OF: &str = "
     SELECT e.* FROM unnest($2) AS stream, LATERAL (
         SELECT visit_key, message_id, removed_position, body FROM events
-        WHERE organization_id = $1 AND visit_key = stream AND (in_a_visit OR removed_position IS NOT NULL) OFFSET 0) AS e";
+        WHERE organization_id = $1 AND visit_key = stream AND ((in_a_visit AND message_id <> ALL ($3)) OR removed_position IS NOT NULL) OFFSET 0) AS e";
 
 /// `removed` gains the positions of the visits that were deleted by hand.
 async fn events_of(
     connection: &mut Connection,
     organization: OrganizationId,
     wanted: &BTreeSet<VisitKey>,
+    at_hand: &mut Streams,
     removed: &mut HashMap<VisitKey, Vec<u32>>,
 ) -> Result<Streams> {
     use diesel::sql_types::{Array, Uuid};
-    let mut streams = Streams::new();
+    let mut streams = Streams::from_iter(wanted.iter().filter_map(|stream| at_hand.remove_entry(stream)));
+    let known = Vec::from_iter(streams.values().flatten().map(|(message, _)| message.0));
     if !wanted.is_empty() {
         let query = statement(EVENTS_OF).bind::<Uuid, _>(organization.0);
         for row in query
             .bind::<Array<Uuid>, _>(Vec::from_iter(wanted.iter().map(|stream| stream.0)))
+            .bind::<Array<Uuid>, _>(known)
             .load::<EventRow>(connection)
             .await?
         {
@@ -221,7 +232,7 @@ async fn events_of(
                 None => streams
                     .entry(row.visit_key.into())
                     .or_default()
-                    .push((row.message_id.into(), serde_json::from_value(row.body)?)),
+                    .push((row.message_id.into(), row.body.read()?)),
             }
         }
     }

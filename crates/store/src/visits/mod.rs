@@ -2,13 +2,15 @@
 
 mod folding;
 mod rows;
+mod traces;
 
 use diesel::prelude::*;
 use diesel::sql_types::Bool;
 use diesel_async::RunQueryDsl;
 pub(crate) use folding::{Refolded, merges, refold};
 pub use folding::{fold_in, record_ours, with_events};
-pub(crate) use rows::{are_as_folded, replace};
+pub(crate) use rows::replace;
+pub(crate) use traces::are_as_folded;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
@@ -17,6 +19,7 @@ use wardbell_domain::matching::links::Mrn;
 use wardbell_domain::visit::{VisitKey, short_code};
 use wardbell_domain::visits::Visit;
 
+use crate::document::Document;
 use crate::schema::visits;
 use crate::statement::from_bodies;
 use crate::{Connection, Result};
@@ -103,16 +106,12 @@ pub async fn gone_quiet(
     quiet_since: Moment,
     settled_since: Moment,
 ) -> Result<Vec<(OrganizationId, Visit)>> {
-    let rows: Vec<(Uuid, serde_json::Value)> = visits::table
-        // In the text of the query, so that every plan may use the partial index.
-        .filter(diesel::dsl::sql::<Bool>("state = 'registered'"))
-        .filter(visits::last_event_at.le(quiet_since).and(visits::changed_at.le(settled_since)))
+    let rows: Vec<(Uuid, Document)> = visits::table
+        .filter(visits::quiet_since.le(quiet_since).and(visits::changed_at.le(settled_since)))
         .filter(diesel::dsl::sql::<Bool>(NOT_REOPENED))
         .limit(500)
         .select((visits::organization_id, visits::body))
         .load(connection)
         .await?;
-    rows.into_iter()
-        .map(|(organization, body)| Ok((organization.into(), serde_json::from_value(body)?)))
-        .collect()
+    rows.into_iter().map(|(organization, body)| Ok((organization.into(), body.read()?))).collect()
 }

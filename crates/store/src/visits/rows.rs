@@ -1,147 +1,193 @@
 //! Writing folded visits into the tables that the census is read from.
 
-use std::collections::{BTreeMap, HashMap};
-
 use diesel::prelude::*;
-use diesel::sql_types::{self, Array, Jsonb};
+use diesel::sql_types::{self, Array, Bool, Integer, Json, Jsonb, Nullable, Text, Timestamptz};
 use diesel_async::RunQueryDsl;
 use serde_json::{Value, json};
-use uuid::Uuid;
-use wardbell_domain::beds::BedKey;
-use wardbell_domain::census::Occupant;
 use wardbell_domain::clock::Moment;
+use wardbell_domain::code::Code;
 use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::link::encounter::Encounter;
-use wardbell_domain::visit::short_code;
-use wardbell_domain::visits::{Standing, Visit, VisitState};
+use wardbell_domain::visit::{Place, short_code};
+use wardbell_domain::visits::{Visit, VisitState};
 
 use super::Refolded;
-use crate::schema::{beds_left, visit_spans, visits};
-use crate::statement::{json_time, statement};
+use super::traces::{Departure, Span, departures, spans};
+use crate::document::Written;
+use crate::schema::visits;
+use crate::statement::{column, statement};
 use crate::{Connection, ROWS_AT_ONCE, Result, facilities};
 
-#[derive(PartialEq, Queryable, Selectable)]
-#[diesel(table_name = visit_spans)]
-struct SpanRow {
-    visit_id: Uuid,
-    since: Moment,
-    until: Option<Moment>,
-    organization_id: Uuid,
-    facility: String,
-    bed_taken: Option<Uuid>,
-    bed_freed: Option<Uuid>,
-    is_listed: bool,
-    occupant: serde_json::Value,
-}
+type Uuids = Array<sql_types::Uuid>;
+type MaybeTimes = Array<Nullable<Timestamptz>>;
 
-fn spans(organization: OrganizationId, visit: &Visit) -> Result<Vec<SpanRow>> {
-    let bed = |standing: &Standing| {
-        BedKey::of(organization, &visit.facility, &standing.place)
-            .filter(|_| standing.state.is_inpatient())
-            .map(|bed| bed.0)
-    };
-    let (mut rows, mut last_bed) = (Vec::new(), None);
-    for (since, next, standing) in visit.spans() {
-        let ends_the_stay = next.is_some_and(|(at, after)| {
-            after.state == VisitState::Discharged && visit.inpatient_discharge() == Some(*at)
-        });
-        rows.push(SpanRow {
-            visit_id: visit.id.0,
-            since,
-            until: next.map(|(until, _)| *until),
-            organization_id: organization.0,
-            facility: visit.facility.clone(),
-            bed_taken: bed(standing).filter(|bed| last_bed != Some(*bed)),
-            bed_freed: bed(standing).filter(|_| ends_the_stay),
-            is_listed: visit.listing.is_some(),
-            occupant: serde_json::to_value(Occupant::of(visit, since, standing))?,
-        });
-        last_bed = bed(standing);
-    }
-    Ok(rows)
-}
-
-#[derive(PartialEq, Queryable)]
-struct LeftRow {
-    visit_id: Uuid,
-    bed: Uuid,
-    at: Moment,
-}
-
-/// From each bed, in order of its key.
-fn last_departures(organization: OrganizationId, visit: &Visit) -> Vec<LeftRow> {
-    let keyed = |(at, place)| BedKey::of(organization, &visit.facility, place).zip(Some(at));
-    let last: BTreeMap<_, _> = visit.places_left().filter_map(keyed).collect();
-    last.into_iter().map(|(bed, at)| LeftRow { visit_id: visit.id.0, bed: bed.0, at }).collect()
-}
-
-const ADD: &str = "
-    WITH visits AS (INSERT INTO visits SELECT * FROM jsonb_populate_recordset(NULL::visits, $1)),
-        spans AS (INSERT INTO visit_spans SELECT * FROM jsonb_populate_recordset(NULL::visit_spans, $2)),
-        departures AS (INSERT INTO beds_left SELECT * FROM jsonb_populate_recordset(NULL::beds_left, $3))
-    INSERT INTO discrepancies (visit_id, organization_id, facility, body)
-    SELECT visit_id, organization_id, facility, body FROM jsonb_populate_recordset(NULL::discrepancies, $4)";
-
-fn visit_row(organization: OrganizationId, visit: &Visit, created_at: Moment, now: Moment) -> Value {
-    let mrn = visit.mrn(organization);
-    json!({
-        "id": visit.id, "organization_id": organization, "stream": visit.stream, "position": visit.position,
-        "facility": visit.facility, "state": visit.state(),
-        "mrn_key": mrn.as_ref().map(|mrn| mrn.key), "mrn": mrn.map(|mrn| short_code(&mrn.value)),
-        "number": visit.number.as_ref().or(visit.account.as_ref()).map(|number| short_code(number)),
-        "admitted_at": visit.admitted_at.map(json_time),
-        "inpatient_discharge": visit.inpatient_discharge().map(json_time),
-        "expected_until": visit.expected_until().map(json_time),
-        "listed_as": visit.listing.as_ref().map(|listing| &listing.patient), "encounter": Encounter::of(organization, visit),
-        "first_event_at": json_time(visit.first_event_at), "created_at": json_time(created_at),
-        "last_event_at": json_time(visit.last_event_at), "changed_at": json_time(now), "body": visit,
-    })
-}
-
+/// A visit that has only gone on has only its changes written. Any other has all of its rows replaced.
 pub async fn replace(
     connection: &mut Connection,
     organization: OrganizationId,
     refolded: &Refolded,
     now: Moment,
 ) -> Result<()> {
-    let outdated = visits::stream
-        .eq_any(refolded.streams.iter().map(|stream| stream.0))
-        .or(visits::id.eq_any(refolded.visits.iter().map(|visit| visit.id.0)));
-    let dropped = diesel::delete(visits::table.filter(outdated)).returning((visits::id, visits::created_at));
-    let created: HashMap<Uuid, Moment> =
-        dropped.load::<(Uuid, Moment)>(connection).await?.into_iter().collect();
+    let Refolded { streams, visits: folded, before, arrivals, .. } = refolded;
+    let mut created = std::collections::HashMap::new();
+    if !streams.is_empty() {
+        let outdated = visits::table.filter(visits::stream.eq_any(streams.iter().map(|stream| stream.0)));
+        created.extend(
+            diesel::delete(outdated)
+                .returning((visits::id, visits::created_at))
+                .load::<(uuid::Uuid, Moment)>(connection)
+                .await?,
+        );
+    }
     place_events(connection, refolded).await?;
-    facilities::note_places(connection, organization, &refolded.visits, now).await?;
-    for chunk in refolded.visits.chunks(ROWS_AT_ONCE) {
-        let [mut rows, mut span_rows, mut departures, mut discrepancies] = <[Vec<Value>; 4]>::default();
-        for visit in chunk {
-            let created_at =
-                created.get(&visit.id.0).or(refolded.arrivals.get(&visit.stream)).unwrap_or(&now);
-            rows.push(visit_row(organization, visit, *created_at, now));
-            span_rows.extend(spans(organization, visit)?.into_iter().map(|span| {
-                json!({
-                    "visit_id": visit.id, "since": json_time(span.since), "until": span.until.map(json_time),
-                    "organization_id": organization, "facility": span.facility, "bed_taken": span.bed_taken,
-                    "bed_freed": span.bed_freed, "is_listed": span.is_listed, "occupant": span.occupant,
-                })
-            }));
-            let left = last_departures(organization, visit).into_iter();
-            departures.extend(
-                left.map(|left| json!({"visit_id": visit.id, "bed": left.bed, "at": json_time(left.at)})),
-            );
-            discrepancies.extend(visit.discrepancies.iter().map(|odd| {
-                json!({"visit_id": visit.id, "organization_id": organization, "facility": visit.facility, "body": odd})
-            }));
+    let nowhere = Place::default();
+    let places = folded.iter().flat_map(|visit| {
+        let known = before.get(&visit.id).filter(|known| known.facility == visit.facility);
+        let is_new = move |place: &&Place| {
+            known.is_none_or(|known| known.history.iter().all(|(_, earlier)| earlier.place != **place))
+        };
+        let own = visit.history.iter().map(|(_, standing)| &standing.place).filter(is_new);
+        own.chain(known.is_none().then_some(&nowhere)).map(|place| (visit.facility.as_str(), place))
+    });
+    facilities::add_places(connection, organization, places.collect(), now).await?;
+    for chunk in folded.chunks(ROWS_AT_ONCE) {
+        let created_at =
+            |visit: &Visit| *created.get(&visit.id.0).or(arrivals.get(&visit.stream)).unwrap_or(&now);
+        save(connection, organization, chunk, column(chunk, created_at), now).await?;
+        let mut changes = Changes::default();
+        chunk.iter().for_each(|visit| changes.add(organization, before.get(&visit.id), visit));
+        changes.write(connection, organization).await?;
+    }
+    Ok(())
+}
+
+const SAVE: &str = "
+    INSERT INTO visits (organization_id, changed_at, id, stream, position, facility, state, mrn_key, mrn, number, admitted_at,
+        inpatient_discharge, expected_until, quiet_since, listed_as, first_event_at, last_event_at, created_at, encounter, body)
+    SELECT $1, $2, * FROM unnest($3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20)
+    ON CONFLICT (id) DO UPDATE SET (changed_at, facility, state, mrn_key, mrn, number, admitted_at, inpatient_discharge,
+        expected_until, quiet_since, listed_as, first_event_at, last_event_at, encounter, body) =
+        ($2, excluded.facility, excluded.state, excluded.mrn_key, excluded.mrn, excluded.number, excluded.admitted_at,
+        excluded.inpatient_discharge, excluded.expected_until, excluded.quiet_since, excluded.listed_as, excluded.first_event_at,
+        excluded.last_event_at, excluded.encounter, excluded.body)";
+
+async fn save(
+    connection: &mut Connection,
+    owner: OrganizationId,
+    all: &[Visit],
+    created: Vec<Moment>,
+    now: Moment,
+) -> Result<()> {
+    let mrns = column(all, |visit| visit.mrn(owner));
+    statement(SAVE)
+        .bind::<sql_types::Uuid, _>(owner.0)
+        .bind::<Timestamptz, _>(now)
+        .bind::<Uuids, _>(column(all, |visit| visit.id.0))
+        .bind::<Uuids, _>(column(all, |visit| visit.stream.0))
+        .bind::<Array<Integer>, _>(column(all, |visit| visit.position.cast_signed()))
+        .bind::<Array<Text>, _>(column(all, |visit| &visit.facility))
+        .bind::<Array<Nullable<Text>>, _>(column(all, |visit| visit.state().map(Code::code)))
+        .bind::<Array<Nullable<sql_types::Uuid>>, _>(column(&mrns, |mrn| mrn.as_ref().map(|mrn| mrn.key)))
+        .bind::<Array<Nullable<Text>>, _>(column(&mrns, |mrn| mrn.as_ref().map(|mrn| short_code(&mrn.value))))
+        .bind::<Array<Nullable<Text>>, _>(column(all, |visit| {
+            visit.number.as_deref().or(visit.account.as_deref()).map(short_code)
+        }))
+        .bind::<MaybeTimes, _>(column(all, |visit| visit.admitted_at))
+        .bind::<MaybeTimes, _>(column(all, Visit::inpatient_discharge))
+        .bind::<MaybeTimes, _>(column(all, Visit::expected_until))
+        .bind::<MaybeTimes, _>(column(all, |visit| {
+            (visit.state() == Some(VisitState::Registered)).then_some(visit.last_event_at)
+        }))
+        .bind::<Array<Nullable<Text>>, _>(column(all, |visit| {
+            visit.listing.as_ref().map(|listing| &listing.patient)
+        }))
+        .bind::<Array<Timestamptz>, _>(column(all, |visit| visit.first_event_at))
+        .bind::<Array<Timestamptz>, _>(column(all, |visit| visit.last_event_at))
+        .bind::<Array<Timestamptz>, _>(created)
+        .bind::<Array<Nullable<Jsonb>>, _>(column(all, |visit| Encounter::of(owner, visit).map(Written)))
+        .bind::<Array<Json>, _>(column(all, Written))
+        .execute(connection)
+        .await?;
+    Ok(())
+}
+
+#[derive(Default)]
+struct Changes {
+    /// The visits that have lost a row, and have all of theirs written again.
+    cleared: Vec<uuid::Uuid>,
+    spans: Vec<Span>,
+    departures: Vec<Departure>,
+    discrepancies: Vec<Value>,
+}
+
+const CLEAR: &str = "
+    WITH spans AS (DELETE FROM visit_spans WHERE visit_id = ANY ($1)), departures AS (DELETE FROM beds_left WHERE visit_id = ANY ($1))
+    DELETE FROM discrepancies WHERE visit_id = ANY ($1)";
+
+const WRITE: &str = "
+    WITH spans AS (
+        INSERT INTO visit_spans (organization_id, visit_id, since, until, facility, bed_taken, bed_freed, is_listed, occupant)
+        SELECT $1, * FROM unnest($2, $3, $4, $5, $6, $7, $8, $9)
+        ON CONFLICT (visit_id, since) DO UPDATE SET (until, facility, bed_taken, bed_freed, is_listed, occupant) =
+            (excluded.until, excluded.facility, excluded.bed_taken, excluded.bed_freed, excluded.is_listed, excluded.occupant)
+    ), departures AS (
+        INSERT INTO beds_left SELECT * FROM unnest($10, $11, $12) ON CONFLICT (visit_id, bed) DO UPDATE SET at = excluded.at
+    )
+    INSERT INTO discrepancies (visit_id, organization_id, facility, body)
+    SELECT visit_id, $1, facility, body FROM jsonb_populate_recordset(NULL::discrepancies, $13)";
+
+impl Changes {
+    fn add(&mut self, owner: OrganizationId, before: Option<&Visit>, visit: &Visit) {
+        let (mut new_spans, mut left, mut known_discrepancies) =
+            (spans(owner, visit), departures(owner, visit), 0);
+        if let Some(before) = before {
+            let (old_spans, had_left) = (spans(owner, before), departures(owner, before));
+            let has_only_grown = before.facility == visit.facility
+                && visit.discrepancies.starts_with(&before.discrepancies)
+                && old_spans
+                    .iter()
+                    .map(|span| span.since)
+                    .eq(new_spans.iter().take(old_spans.len()).map(|span| span.since))
+                && had_left.iter().all(|old| left.iter().any(|new| new.bed == old.bed));
+            if has_only_grown {
+                let mut old = old_spans.iter();
+                new_spans.retain(|new| old.next() != Some(new));
+                left.retain(|new| !had_left.contains(new));
+                known_discrepancies = before.discrepancies.len();
+            } else {
+                self.cleared.push(visit.id.0);
+            }
         }
-        statement(ADD)
-            .bind::<Jsonb, Value>(rows.into())
-            .bind::<Jsonb, Value>(span_rows.into())
-            .bind::<Jsonb, Value>(departures.into())
+        self.spans.extend(new_spans);
+        self.departures.extend(left);
+        let odd = visit.discrepancies.iter().skip(known_discrepancies);
+        self.discrepancies
+            .extend(odd.map(|odd| json!({"visit_id": visit.id, "facility": visit.facility, "body": odd})));
+    }
+
+    async fn write(self, connection: &mut Connection, owner: OrganizationId) -> Result<()> {
+        let Self { cleared, spans, departures, discrepancies } = self;
+        if !cleared.is_empty() {
+            statement(CLEAR).bind::<Uuids, _>(cleared).execute(connection).await?;
+        }
+        statement(WRITE)
+            .bind::<sql_types::Uuid, _>(owner.0)
+            .bind::<Uuids, _>(column(&spans, |span| span.visit_id))
+            .bind::<Array<Timestamptz>, _>(column(&spans, |span| span.since))
+            .bind::<MaybeTimes, _>(column(&spans, |span| span.until))
+            .bind::<Array<Text>, _>(column(&spans, |span| &span.facility))
+            .bind::<Array<Nullable<sql_types::Uuid>>, _>(column(&spans, |span| span.bed_taken))
+            .bind::<Array<Nullable<sql_types::Uuid>>, _>(column(&spans, |span| span.bed_freed))
+            .bind::<Array<Bool>, _>(column(&spans, |span| span.is_listed))
+            .bind::<Array<Jsonb>, _>(column(&spans, |span| Written(&span.occupant)))
+            .bind::<Uuids, _>(column(&departures, |left| left.visit_id))
+            .bind::<Uuids, _>(column(&departures, |left| left.bed))
+            .bind::<Array<Timestamptz>, _>(column(&departures, |left| left.at))
             .bind::<Jsonb, Value>(discrepancies.into())
             .execute(connection)
             .await?;
+        Ok(())
     }
-    Ok(())
 }
 
 async fn place_events(connection: &mut Connection, Refolded { placed, .. }: &Refolded) -> Result<()> {
@@ -151,32 +197,12 @@ async fn place_events(connection: &mut Connection, Refolded { placed, .. }: &Ref
     if !placed.is_empty() {
         let (messages, streams, visits): (Vec<_>, Vec<_>, Vec<_>) =
             placed.iter().map(|(message, stream, visit)| (message.0, stream.0, visit.0)).collect();
-        let query = statement(PLACE)
-            .bind::<Array<sql_types::Uuid>, _>(messages)
-            .bind::<Array<sql_types::Uuid>, _>(streams);
-        query.bind::<Array<sql_types::Uuid>, _>(visits).execute(connection).await?;
+        statement(PLACE)
+            .bind::<Uuids, _>(messages)
+            .bind::<Uuids, _>(streams)
+            .bind::<Uuids, _>(visits)
+            .execute(connection)
+            .await?;
     }
     Ok(())
-}
-
-/// For each visit, whether the census and the beds have just the rows that they should.
-pub async fn are_as_folded(
-    connection: &mut Connection,
-    organization: OrganizationId,
-    folded: &[Visit],
-) -> Result<Vec<bool>> {
-    let ids: Vec<_> = folded.iter().map(|visit| visit.id.0).collect();
-    let of_visits = visit_spans::table.filter(visit_spans::visit_id.eq_any(&ids));
-    let stored: Vec<SpanRow> =
-        of_visits.order(visit_spans::since).select(SpanRow::as_select()).load(connection).await?;
-    let left: Vec<LeftRow> = beds_left::table
-        .filter(beds_left::visit_id.eq_any(&ids))
-        .order(beds_left::bed)
-        .load(connection)
-        .await?;
-    let is_right = |visit: &Visit| {
-        Ok(stored.iter().filter(|span| span.visit_id == visit.id.0).eq(&spans(organization, visit)?)
-            && left.iter().filter(|row| row.visit_id == visit.id.0).eq(&last_departures(organization, visit)))
-    };
-    folded.iter().map(is_right).collect()
 }

@@ -3,10 +3,10 @@ groups:
   - name: wardbell
     rules:
       - alert: WardbellDown
-        expr: absent(wardbell_database_up)
+        expr: absent(wardbell_listening)
         for: 2m
         labels: {severity: critical}
-        annotations: {summary: No Wardbell process is being scraped.}
+        annotations: {summary: No Wardbell process is taking messages.}
       - alert: WardbellDatabaseAway
         expr: wardbell_database_up == 0
         for: 1m

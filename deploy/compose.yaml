@@ -10,7 +10,6 @@ x-wardbell: &wardbell
   security_opt: ["no-new-privileges:true"]
   mem_limit: 512m
   stop_grace_period: 15s
-  tmpfs: ["/tmp:mode=1777"]
   volumes: ["data:/data"]
   depends_on:
     database: {condition: service_healthy}
@@ -19,6 +18,8 @@ x-wardbell: &wardbell
     WARDBELL_KEY: ${WARDBELL_KEY:?put one in deploy/.env}
     WARDBELL_PUBLIC_URL: ${WARDBELL_PUBLIC_URL:-http://127.0.0.1:8080}
     WARDBELL_PLAINTEXT: http,mllp
+    # For a roster while it loads.
+    TMPDIR: /data
 
 services:
   api:

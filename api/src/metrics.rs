@@ -32,6 +32,7 @@ struct Metrics {
     requests: IntCounterVec,
     durations: HistogramVec,
     database_up: GaugeVec,
+    listening: GaugeVec,
     gauges: Vec<GaugeVec>,
 }
 
@@ -67,6 +68,7 @@ static METRICS: LazyLock<prometheus::Result<Metrics>> = LazyLock::new(|| {
             "Whether this process could just read the database",
             &[]
         )?,
+        listening: register_gauge_vec!("wardbell_listening", "Present if this process takes messages", &[])?,
         gauges: GAUGES
             .iter()
             .map(|(name, help)| register_gauge_vec!(*name, *help, &[]))
@@ -78,6 +80,10 @@ const NO_LABELS: &[&str] = &[];
 
 fn with(count: impl FnOnce(&Metrics)) {
     METRICS.as_ref().map(count).unwrap_or_default();
+}
+
+pub fn note_listening() {
+    with(|metrics| metrics.listening.with_label_values(NO_LABELS).set(1.0));
 }
 
 pub fn count_received(outcome: &'static str, messages: usize) {

@@ -54,9 +54,26 @@ async fn a_number_that_two_authorities_have_assigned_erases_only_the_one_that_is
         app.customer.post(ERASURES, json!({"mrn": "0048213"})).await.faulty_fields(),
         json!(["authority"])
     );
+    app.report(&Adt::new("A01").with("MSH-9", "ORU^R01")).await;
     app.customer.post(ERASURES, json!({"mrn": "0048213", "authority": "BIRCH"})).await.ok();
     assert!(app.customer.newest_message().await.to_string().contains("TERVANE"));
-    assert_eq!(app.customer.messages("").await["total"], 1);
+    assert_eq!(app.customer.messages("").await["total"], 2);
+}
+
+#[tokio::test]
+async fn a_message_that_is_erased_while_it_waits_for_a_replay_leaves_no_backlog() {
+    let mut app = App::start().await;
+    app.report(&Adt::new("A01")).await;
+    app.restart(&["--role", "api"]).await;
+    app.customer
+        .post_bytes(
+            &format!("/api/v1/messages/{}/replay", text(&app.customer.newest_message().await["id"])),
+            "",
+        )
+        .await
+        .ok();
+    assert_eq!(app.customer.post(ERASURES, json!({"mrn": "0048213"})).await.ok()["messages"], 1);
+    assert!(app.customer.get("/metrics").await.text.contains("wardbell_backlog_messages 0"));
 }
 
 #[tokio::test]

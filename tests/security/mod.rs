@@ -60,7 +60,7 @@ async fn furnish(app: &App) -> HashMap<&'static str, String> {
     let other = app.organization(json!({})).await.organization_id();
     let consent = made(
         "/api/v1/consents",
-        json!({"subscriber_id": other, "mrn": "77", "expires_at": "2027-06-01T00:00:00Z"}),
+        json!({"subscriber_id": other, "mrn": "77", "expires_at": chrono::Utc::now() + chrono::TimeDelta::days(1)}),
     )
     .await;
     made("/census/config", json!({"facilityId": "ALDER", "scheduledTrigger": "0 0 6 1 1 ?"})).await;

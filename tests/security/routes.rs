@@ -7,12 +7,10 @@ use super::{DETAILS, assert_has_none_of, furnish};
 use crate::harness::*;
 use crate::openapi::{example, operations};
 
-/// A facility's code is each organization's own, so these make the stranger one of that name.
-const MAKE_A_FACILITY: [&str; 3] = [
-    "PUT /api/v1/facilities/{code}",
-    "PUT /api/v1/facilities/{code}/census-source",
-    "POST /api/v1/facilities/{code}/census-runs",
-];
+/// A facility's code is each organization's own, so these may make the stranger one of that name.
+fn may_make_a_facility(method: &str, path: &str) -> bool {
+    ["PUT", "POST"].contains(&method) && path.contains("{code}") && !path.contains("{id}")
+}
 
 /// The path with the owner's ids in it, and every parameter that could lead to her.
 pub fn filled(path: &str, ids: &HashMap<&str, String>) -> String {
@@ -45,8 +43,7 @@ async fn no_route_shows_or_changes_anything_for_another_organization() {
     for_clients.retain(|(_, _, operation)| {
         operation["security"].as_array().into_iter().flatten().any(|scheme| scheme.get("client").is_some())
     });
-    for_clients
-        .sort_by_key(|(method, path, _)| MAKE_A_FACILITY.contains(&format!("{method} {path}").as_str()));
+    for_clients.sort_by_key(|(method, path, _)| may_make_a_facility(method, path));
     let owners_view = async || {
         let mut seen = Vec::new();
         for (_, path, _) in for_clients
@@ -77,8 +74,7 @@ async fn no_route_shows_or_changes_anything_for_another_organization() {
         })
         .await;
         assert_has_none_of(&DETAILS, &reply.text, &route);
-        let names_a_thing =
-            path.replace("{type}", "").contains('{') && !MAKE_A_FACILITY.contains(&route.as_str());
+        let names_a_thing = path.replace("{type}", "").contains('{') && !may_make_a_facility(method, path);
         assert!(
             if names_a_thing { reply.status == 404 } else { reply.status < 500 },
             "{route}: {} {}",

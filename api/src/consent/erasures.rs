@@ -15,7 +15,7 @@ pub struct Erasures;
 /// Give `patient_id`, `mrn` or both.
 #[derive(Object)]
 struct ErasureIn {
-    /// Your id of a registered patient, or ours.
+    /// Your id of a registered patient, or ours. It finds the MRNs that matched while they were subscribed.
     patient_id: Optional,
     /// A number in your own sources' messages.
     mrn: Optional,
@@ -74,9 +74,15 @@ impl Erasures {
                 ));
             }
             // Messages that gave no event may still have it.
-            if records.is_empty() && authority.is_none() {
-                records
-                    .push(Mrn::new(owner, &Identifier { value: mrn.clone(), authority: None, kind: None }));
+            if records.is_empty() {
+                records.push(Mrn::new(
+                    owner,
+                    &Identifier {
+                        value: mrn.clone(),
+                        authority: authority.filter(|name| !name.is_empty()).map(Into::into),
+                        kind: None,
+                    },
+                ));
             }
         }
         let Erased { messages, events, visits } =

@@ -56,6 +56,7 @@ impl Api {
     pub async fn serve_mllp(self: Arc<Self>, listener: Listener, stop: CancellationToken) {
         let (thread, most, stopping) =
             (self.intake.thread.clone(), self.limits.mllp_connections, stop.clone());
+        crate::metrics::note_listening();
         let serving = async move {
             let moved = Listener { socket: TcpListener::from_std(listener.socket.into_std()?)?, ..listener };
             moved

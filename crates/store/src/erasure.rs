@@ -16,7 +16,7 @@ use wardbell_domain::visit::VisitKey;
 
 use crate::retention::{STAY_HAS_NO_ALERT, TASK_HAS_NO_ALERT};
 use crate::schema::{
-    chart_keys, events, messages, mrn_links, reconciliations, room_roster, visits as stored,
+    chart_keys, events, inbox, messages, mrn_links, reconciliations, room_roster, visits as stored,
 };
 use crate::statement::{Body, statement};
 use crate::{Connection, Result, patients, visits};
@@ -97,7 +97,13 @@ pub async fn erase(
     );
     let (keys, values) = (Vec::from_iter(mrns.keys().copied()), Vec::from_iter(mrns.values().copied()));
     let named = events_naming(connection, owner, &values).await?;
-    doomed.extend(named.into_iter().filter(|(_, mrn)| mrns.contains_key(&mrn.key)).map(|(key, _)| key));
+    let (theirs, others): (Vec<_>, Vec<_>) =
+        named.into_iter().partition(|(_, mrn)| mrns.contains_key(&mrn.key));
+    doomed.extend(theirs.into_iter().map(|(key, _)| key));
+    // What has a bare number might be the other person's, where two authorities have assigned it.
+    let values = Vec::from_iter(
+        values.into_iter().filter(|value| others.iter().all(|(_, other)| other.value != *value)),
+    );
 
     visits::take_turn(connection, owner).await?;
     let theirs = stored::table.filter(stored::organization_id.eq(owner.0).and(stored::mrn_key.eq_any(&keys)));
@@ -195,8 +201,11 @@ async fn delete_messages(
         .and(not(crate::messages::is_waiting()));
     let is_theirs = messages::id
         .eq_any(doomed.iter().map(|(id, _)| *id))
-        .or(messages::mrn.eq_any(values).and(is_eventless));
-    Ok(diesel::delete(messages::table.filter(messages::organization_id.eq(owner.0).and(is_theirs)))
-        .execute(connection)
-        .await?)
+        .or(messages::mrn.eq_any(values).or(messages::second_mrn.eq_any(values)).and(is_eventless));
+    let deleted =
+        diesel::delete(messages::table.filter(messages::organization_id.eq(owner.0).and(is_theirs)));
+    let deleted: Vec<Uuid> = deleted.returning(messages::id).load(connection).await?;
+    // Any that was waiting for a replay.
+    diesel::delete(inbox::table.filter(inbox::message_id.eq_any(&deleted))).execute(connection).await?;
+    Ok(deleted.len())
 }

@@ -166,13 +166,15 @@ pub struct Attempted<'a> {
 
 /// If `due_at` moved while the attempt was out, somebody resent, recovered or deactivated meanwhile, and that
 /// stands. Only a success still counts then. The log keeps a delivery's last 100 attempts.
+/// It fails rather than waits, since one destination that is being deleted must not hold up all the others.
 const RECORD: &str = "
     UPDATE deliveries AS d SET
         attempts = CASE WHEN jsonb_array_length(d.attempts) < 100 THEN d.attempts ELSE d.attempts - 0 END || a.attempt,
         tries = CASE WHEN d.due_at = a.was_due_at THEN a.tries ELSE d.tries END,
         status = CASE WHEN d.due_at = a.was_due_at OR a.status = 'succeeded' THEN a.status ELSE d.status END,
         due_at = CASE WHEN d.due_at = a.was_due_at THEN a.due_at ELSE d.due_at END
-    FROM unnest($1, $2, $3, $4, $5, $6, $7) AS a (destination_id, event_id, was_due_at, status, tries, due_at, attempt)
+    FROM unnest($1, $2, $3, $4, $5, $6, $7) AS a (destination_id, event_id, was_due_at, status, tries, due_at, attempt),
+        LATERAL (SELECT FROM deliveries WHERE (destination_id, event_id) = (a.destination_id, a.event_id) FOR NO KEY UPDATE NOWAIT) AS held
     WHERE (d.destination_id, d.event_id) = (a.destination_id, a.event_id)";
 
 pub async fn record(connection: &mut Connection, attempted: &[Attempted<'_>]) -> Result<()> {

@@ -145,7 +145,7 @@ impl Dispatcher {
     /// Returns how long the next may wait if nothing happens.
     async fn pass(&mut self, is_stopping: bool) -> Result<Duration> {
         let connection = &mut self.context.database.connection().await?;
-        self.record(connection).await?;
+        self.record(connection).await;
         if let Some(_turn) = self.renewing.turn() {
             // If this process stalled for a whole term, another has taken over.
             let held = HashSet::<_>::from_iter(self.leases.renew(connection).await?);
@@ -269,8 +269,8 @@ impl Dispatcher {
         Ok(())
     }
 
-    /// Replies that leave their destination as it was share one statement. The others are settled each in a task.
-    async fn record(&mut self, connection: &mut Connection) -> Result<()> {
+    /// Replies that leave their destination as it was share one statement. The others, or all if that fails, are settled each in a task.
+    async fn record(&mut self, connection: &mut Connection) {
         let (retries, now) = (&self.context.retries, self.context.clock.now());
         let is_plain =
             |outcome: &Outcome| outcome.is_settled || !outcome.changes_its_destination(retries, now);
@@ -279,10 +279,7 @@ impl Dispatcher {
             .iter()
             .filter(|one| !one.is_settled && is_plain(one))
             .flat_map(|one| one.attempts(retries, now));
-        let were_recorded = match outbox::record(connection, &Vec::from_iter(attempts)).await {
-            Err(error) if error.is_transient() => return Err(error),
-            recorded => recorded.is_ok(),
-        };
+        let were_recorded = outbox::record(connection, &Vec::from_iter(attempts)).await.is_ok();
         for outcome in std::mem::take(&mut self.unrecorded) {
             let Some(lane) = self.lanes.get_mut(&outcome.destination.id) else { continue };
             if outcome.is_settled || (were_recorded && is_plain(&outcome)) {
@@ -291,7 +288,6 @@ impl Dispatcher {
                 self.tasks.spawn(lane.lost().run_until_cancelled_owned(outcome.settle(self.context.clone())));
             }
         }
-        Ok(())
     }
 }
 

@@ -17,6 +17,13 @@ const KEY_BYTES: usize = 32;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct KeyId(pub(super) [u8; 4]);
 
+impl KeyId {
+    /// The last byte tells an id that is damaged from one of a key that we lack, which is worth waiting for.
+    fn checked([a, b, c]: [u8; 3]) -> Self {
+        Self([a, b, c, !(a ^ b ^ c)])
+    }
+}
+
 impl fmt::Display for KeyId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&hex::encode(self.0))
@@ -59,7 +66,10 @@ impl Keyring {
                 hex::decode(word).or_else(|_| BASE64.decode(word.trim_end_matches('='))).unwrap_or_default();
             let key = UnboundKey::new(&AES_256_GCM_SIV, &bytes);
             let key = key.map_err(|_| format!("key {number} is not {KEY_BYTES} bytes in hexadecimal or base64 (`wardbell key new` makes one)"))?;
-            Ok((KeyId(digest_of_parts([b"key id".as_slice(), &bytes])), Arc::new(LessSafeKey::new(key))))
+            Ok((
+                KeyId::checked(digest_of_parts([b"key id".as_slice(), &bytes])),
+                Arc::new(LessSafeKey::new(key)),
+            ))
         };
         let keys: Vec<_> = (1..).zip(words).map(read).collect::<Result<_, String>>()?;
         if keys.is_empty() { Err("it holds no key".into()) } else { Ok(Self(keys)) }
@@ -98,7 +108,10 @@ impl Keyring {
         if sealed.is_empty() {
             return Ok(Vec::new());
         }
-        let (id, rest) = sealed.split_first_chunk().ok_or(Locked::Damaged)?;
+        let (id, rest) = sealed
+            .split_first_chunk()
+            .filter(|([a, b, c, check], _)| KeyId::checked([*a, *b, *c]).0[3] == *check)
+            .ok_or(Locked::Damaged)?;
         let (nonce, text) = rest.split_first_chunk().ok_or(Locked::Damaged)?;
         let (_, key) =
             self.0.iter().find(|(known, _)| known.0 == *id).ok_or(Locked::ByAnotherKey(KeyId(*id)))?;
@@ -130,9 +143,9 @@ mod tests {
         for position in 1..sealed.len() {
             let mut changed = sealed.clone();
             changed[position] ^= 1;
-            assert!(
-                both.open(Purpose::Data, &changed).is_err()
-                    && both.open(Purpose::Data, &sealed[..position]).is_err()
+            assert_eq!(
+                [both.open(Purpose::Data, &changed), both.open(Purpose::Data, &sealed[..position])],
+                [Err(Locked::Damaged), Err(Locked::Damaged)]
             );
         }
     }

@@ -6,7 +6,7 @@ use diesel_async::RunQueryDsl;
 
 use super::{KeyId, Keyring, Purpose, keys, open, seal, use_keys};
 use crate::schema::sealing_keys;
-use crate::{Connection, Database, Result, sweeping};
+use crate::{Connection, Database, Error, Result, sweeping};
 
 const SEALED_COLUMNS: [(&str, &str, Purpose); 12] = [
     ("installation", "secrets", Purpose::Installation),
@@ -134,7 +134,12 @@ async fn reseal_rows(
     );
     let held: Vec<Held> =
         diesel::sql_query(hold).bind::<Array<Text>, _>(places).load(&mut *transaction).await?;
-    let resealed = held.into_iter().map(|row| Ok((row.place, seal(purpose, &open(purpose, &row.value)?)?)));
+    let resealed = held.into_iter().map(|Held { place, value }| match open(purpose, &value) {
+        Ok(plain) => Ok((place, seal(purpose, &plain)?)),
+        Err(cause) => Err(Error::Unreadable(format!(
+            "{table}.{column} where ctid = '{place}'. Restore or delete that row ({cause})"
+        ))),
+    });
     let (places, values): (Vec<_>, Vec<_>) = resealed.collect::<Result<_>>()?;
     let update = format!(
         "UPDATE {table} AS t SET {column} = new.value FROM unnest($1::tid[], $2) AS new (place, value) WHERE t.ctid = ANY ($1::tid[]) AND t.ctid = new.place"

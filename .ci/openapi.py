@@ -1,6 +1,6 @@
 """schemathesis against the service's own OpenAPI document: no 5xx, and no reply outside its schema.
 
-An argument gives the number of examples for each route.
+An argument gives the number of examples for each route, and adds the boundary values, which take minutes.
 """
 
 import subprocess
@@ -30,15 +30,14 @@ def main() -> None:
         with open(f"{folder}/schemathesis.toml", "w") as settings:
             settings.write(SETTINGS)
         source = service.create("sources", name="Birch")["token"]
+        phases = "examples,coverage,fuzzing" if sys.argv[1:] else "examples,fuzzing"
         for token, routes in [
             (service.headers["Authorization"], ["--exclude-path-regex", "^/admin"]),
             (f"Bearer {source}", ["--include-operation-id-regex", "^(send_message|process_messages?)$"]),
             (f"Bearer {service.credentials['operator_token']}", ["--include-path-regex", "^/admin"]),
         ]:
-            flags = (
-                f"--checks {CHECKS} --phases examples,fuzzing --seed 1 --no-color --suppress-health-check all".split()
-            )
-            flags += ["--max-examples", (sys.argv[1:] or ["10"])[0], "--header", f"Authorization: {token}", *routes]
+            flags = f"--checks {CHECKS} --phases {phases} --seed 1 --no-color --suppress-health-check all".split()
+            flags += ["--max-examples", (sys.argv[1:] or ["5"])[0], "--header", f"Authorization: {token}", *routes]
             command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", *flags]
             subprocess.run(command, cwd=folder, check=True)
 

@@ -2,8 +2,8 @@
 
 Usage: cargo build --release && python3 benches/hanging.py
 
-One organization gets an alert every 100 ms for 40 s, which is past the timeout of 30 s: first with one healthy callback,
-and then with a thousand more, which get every alert too. Durability is on. Linux only.
+One organization gets an alert every 100 ms for 40 s, which is past the timeout of 30 s: first with one healthy
+callback, and then with a thousand more, which get every alert too. Durability is on. Linux only.
 """
 
 import json

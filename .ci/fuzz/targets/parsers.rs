@@ -35,7 +35,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         [b'R', bytes @ ..] => roster(bytes, now),
         [b'C', bytes @ ..] => {
             let schedule = Schedule::parse(&String::from_utf8_lossy(bytes));
-            let next = schedule.ok().and_then(|schedule| schedule.next_after(now, "America/Chicago".parse().ok()?));
+            let next =
+                schedule.ok().and_then(|schedule| schedule.next_after(now, "America/Chicago".parse().ok()?));
             assert!(next.is_none_or(|next| next > now));
         }
         _ => {}

@@ -23,7 +23,7 @@ pub use reading::Read;
 const SOURCES_AT_ONCE: usize = 4;
 const MESSAGES_IN_A_BATCH: u16 = 500;
 /// A batch of one costs the database as much as one of twenty, so a steady trickle is left to gather for this long.
-const BETWEEN_BATCHES: Duration = Duration::from_millis(20);
+const BETWEEN_BATCHES: Duration = Duration::from_millis(15);
 /// How far ahead a reorder window looks for earlier events.
 const MESSAGES_TO_REORDER: u16 = 1000;
 

@@ -36,7 +36,7 @@ COPY = f"""
             ordinal, trigger, is_routine, assessment, received_at, created_at
         FROM copies, alerts ORDER BY 1;
     INSERT INTO tasks
-        SELECT pg_temp.copy_of(id, n), organization_id, pg_temp.copy_of(patient_id, n), visit_id, status, place,
+        SELECT pg_temp.copy_of(id, n), organization_id, pg_temp.copy_of(patient_id, n), visit_id, status, sort_key,
             assignee_id, discharged_at,
             jsonb_set(body, ARRAY['discharge', 'alert'], to_jsonb((body->'discharge'->'alert')::int + n * {ALERTS}))
                 || jsonb_build_object('id', pg_temp.copy_of(id, n), 'patient', pg_temp.copy_of(patient_id, n))

@@ -101,6 +101,9 @@ struct ApiClient {
     role: Option<String>,
     #[arg(long)]
     name: Option<String>,
+    /// Its public keys for SMART Backend Services
+    #[arg(long, value_name = "JSON", value_parser = json)]
+    jwks: Option<Value>,
 }
 
 #[derive(Args, Serialize)]
@@ -159,6 +162,28 @@ struct Source {
     /// Raise an alarm when it has sent nothing for this long
     #[arg(long, value_name = "N")]
     silence_alarm_minutes: Option<u32>,
+    /// The fingerprint of the certificate that its MLLP connections show
+    #[arg(long, value_name = "HEX")]
+    client_cert_sha256: Option<String>,
+    /// The facility codes in its messages that stand for others, such as {"ALD": "ALDER"}
+    #[arg(long, value_name = "JSON", value_parser = json)]
+    facility_codes: Option<Value>,
+    /// Its codes that stand for a patient class
+    #[arg(long, value_name = "JSON", value_parser = json)]
+    class_codes: Option<Value>,
+    /// How a FHIR notification is answered
+    #[arg(long, value_name = "FORM")]
+    fhir_reply: Option<String>,
+    /// Where and how to ask it for more after a FHIR notification
+    #[arg(long, value_name = "JSON", value_parser = json)]
+    follow_up: Option<Value>,
+    /// Its public keys for SMART Backend Services
+    #[arg(long, value_name = "JSON", value_parser = json)]
+    jwks: Option<Value>,
+}
+
+fn json(text: &str) -> serde_json::Result<Value> {
+    serde_json::from_str(text)
 }
 
 pub async fn run(arguments: Arguments) -> Result<()> {

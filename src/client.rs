@@ -55,9 +55,9 @@ impl ServiceFlags {
     }
 
     fn credentials(&self, flags: &str) -> Result<Credentials> {
-        self.data_dir
-            .read()
-            .with_context(|| format!("no credentials: give {flags}, or the service's folder with --data-dir"))
+        self.data_dir.read().with_context(|| {
+            format!("no credentials: give {flags}, or with --data-dir the folder that has credentials.json")
+        })
     }
 
     pub fn as_operator(&self, token: Option<String>) -> Result<Client> {

@@ -17,7 +17,7 @@ use wardbell_domain::simulation::{Hospital, Plan, Present};
 use wardbell_hl7::writing;
 
 use crate::output::print;
-use crate::send::{Link, ReceiverFlags};
+use crate::send::{MllpClient, ReceiverFlags};
 
 #[derive(Parser)]
 pub struct Arguments {
@@ -110,9 +110,9 @@ pub async fn simulate(arguments: &Arguments) -> Result<Outcome> {
     });
     let receiver = arguments.receiver.read()?;
     let connection = async |_| {
-        let (mut link, mut sent) = (Link::new(receiver.clone(), Duration::from_secs(60)), 0);
+        let (mut client, mut sent) = (MllpClient::new(receiver.clone(), Duration::from_secs(60)), 0);
         while let Some(message) = outbox.lock().ok().and_then(|mut outbox| outbox.next()) {
-            let answer = link.exchange(message.as_bytes(), None).await?;
+            let answer = client.exchange(message.as_bytes(), None).await?;
             ensure!(answer.is_positive(), "a message was refused: {}", answer.cause.unwrap_or(answer.code));
             sent += 1;
         }

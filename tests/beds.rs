@@ -183,3 +183,13 @@ async fn the_forecast_counts_each_expected_patient_once() {
         .map(|field| column(&forecast[1]["horizons"], field));
     assert_eq!(json!(each), json!([[0, 0, 1], [1, 1, 1], [0, 1, 1], [3, 2, 3]]));
 }
+
+#[tokio::test]
+async fn a_place_appears_whether_or_not_its_event_moves_anybody() {
+    let app = App::start().await;
+    app.report(&Adt::of("V1", "I", "A01", "202603020100").with("PV1-3", "4W^1^A^ALDER")).await;
+    app.report(&Adt::of("V1", "I", "A03", "202603020200").with("PV1-3", "4W^1^A^ALDER")).await;
+    app.report(&Adt::of("V1", "I", "A08", "202603020300").with("PV1-3", "LOUNGE^9^Z^ALDER")).await;
+    let census = app.customer.get("/api/v1/facilities/ALDER/census").await.ok();
+    assert_eq!(column(&census["units"], "code"), json!(["4W", "LOUNGE"]));
+}

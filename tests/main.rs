@@ -23,6 +23,7 @@ mod matching;
 mod message_log;
 mod openapi;
 mod operator;
+mod parsers;
 mod patients;
 mod room_roster;
 mod rosters;

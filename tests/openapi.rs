@@ -114,3 +114,14 @@ async fn every_json_body_has_an_example_that_fits_its_schema() {
         .ok();
     assert!(app.customer.get("/docs").await.text.contains("<title>Wardbell API</title>"));
 }
+
+/// A reader of JSON keeps only the last of two equal keys, which would hide a route from the tests above too.
+#[tokio::test]
+async fn no_path_is_in_the_document_twice() {
+    let app = App::start().await;
+    let reply = app.customer.get("/openapi.json").await;
+    let times = |path: &String| reply.text.matches(&format!("\"{path}\":")).count();
+    let paths = serde_json::from_str::<Value>(&reply.text).unwrap()["paths"].take();
+    assert_eq!(paths.as_object().unwrap().keys().find(|path| times(path) != 1), None);
+    assert!(paths["/api/v1/messages"]["post"].is_object() && paths["/api/v1/messages"]["get"].is_object());
+}

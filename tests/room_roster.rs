@@ -77,6 +77,23 @@ async fn a_rejection_withholds_no_alert_or_census_change_and_a_replay_repeats_ne
 }
 
 #[tokio::test]
+async fn a_discharge_with_no_facility_follows_a_merge_and_stays_put_on_a_replay() {
+    let app = App::start().await;
+    let hospital = app.source(&app.customer, json!({})).await;
+    post(&app, &hospital, adt("A01", json!({}))).await;
+    post(&app, &hospital, adt("A18", json!({"mrn": "2", "prior_mrn": "0048213", "facility": null}))).await;
+    let discharge = post(&app, &hospital, adt("A03", json!({"facility": null}))).await;
+    assert_eq!(total(&app).await, 0);
+    post(&app, &hospital, adt("A01", json!({"mrn": "2", "facility": "BIRCH"}))).await;
+    app.customer.post_bytes(&format!("/api/v1/messages/{}/replay", text(&discharge["id"])), "").await.ok();
+    app.customer.wait_until_processed().await;
+    for (facility, expected) in [("ALDER", 0), ("BIRCH", 1)] {
+        let census = app.customer.get(&format!("/api/v1/facilities/{facility}/census")).await.ok();
+        assert_eq!(census["total"], expected, "{facility}");
+    }
+}
+
+#[tokio::test]
 async fn from_hl7_the_facility_is_the_visits_and_must_be_registered() {
     let app = App::start().await;
     let hospital = hospital(&app).await;

@@ -5,7 +5,8 @@ use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
-use wardbell_store::{alarms, feeds};
+use wardbell_store::alarms;
+use wardbell_store::intake::feeds;
 
 use crate::access::{Caller, may};
 use crate::wire::{ApiResult, Faults, ListOut, Optional, Tag};

@@ -31,9 +31,9 @@ use std::time::Duration;
 
 use chrono::TimeDelta;
 use url::Url;
-use wardbell_domain::address_guard::AddressGuard;
 use wardbell_domain::clock::SharedClock;
-use wardbell_domain::peer::Identity;
+use wardbell_domain::delivery::address_guard::AddressGuard;
+use wardbell_domain::delivery::peer::Identity;
 use wardbell_store::{Database, Error, installation};
 
 use access::passwords::Passwords;

@@ -9,7 +9,8 @@ use prometheus::{
     register_int_counter_vec,
 };
 use tokio::sync::Mutex;
-use wardbell_store::{Connection, gauges, inbox};
+use wardbell_store::intake::inbox;
+use wardbell_store::{Connection, gauges};
 
 use crate::Api;
 

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use poem_openapi::Object;
 use serde_json::Value;
-use wardbell_domain::address_guard::AddressGuard;
+use wardbell_domain::delivery::address_guard::AddressGuard;
+use wardbell_domain::delivery::peer::{Auth, AuthKind, PeerTls};
 use wardbell_domain::organization::Mode;
-use wardbell_domain::peer::{Auth, AuthKind, PeerTls};
 use wardbell_fhir::smart::check_private_key;
 
 use crate::wire::{Faults, Optional, Required};

@@ -1,5 +1,5 @@
 //! The whole path over sockets, with durability on, against what PostgreSQL alone commits in the same run.
-//! docs/speed.md has the method. Linux only.
+//! docs/reference/speed.md has the method. Linux only.
 
 mod load;
 mod service;

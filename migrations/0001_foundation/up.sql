@@ -80,7 +80,7 @@ CREATE TABLE sources (
     -- The one setting that has secrets.
     follow_up bytea,
     -- These two lag by up to a second, so that a busy source's row is seldom written.
-    last_processed_arrival timestamptz,
+    last_heard_at timestamptz,
     -- Nothing waits in the inbox up to this arrival.
     processed_through bigint NOT NULL DEFAULT 0
 );
@@ -216,7 +216,7 @@ CREATE TABLE events (
     occurred_at timestamptz NOT NULL,
     received_at timestamptz NOT NULL,
     deleted_at timestamptz,
-    -- A client or a user.
+    -- A client or a user, for whoever investigates. No route shows it.
     deleted_by uuid,
     -- If its whole visit was deleted, that visit's position in the stream, which no other may take.
     removed_position integer,

@@ -5,7 +5,7 @@ CREATE TABLE stays (
     id uuid NOT NULL,
     organization_id uuid NOT NULL,
     -- Sorts the latest arrival first.
-    place bigint NOT NULL,
+    sort_key bigint NOT NULL,
     emergency_at timestamptz,
     discharged_at timestamptz,
     present_until timestamptz,
@@ -23,13 +23,13 @@ CREATE TABLE tasks (
     visit_id uuid NOT NULL,
     status text NOT NULL,
     -- Sorts the most urgent first.
-    place bigint NOT NULL,
+    sort_key bigint NOT NULL,
     assignee_id uuid,
     discharged_at timestamptz NOT NULL,
     body jsonb NOT NULL
 );
-CREATE INDEX tasks_in_order ON tasks (organization_id, status, place, id);
-CREATE INDEX tasks_by_assignee ON tasks (assignee_id, status, place, id) WHERE assignee_id IS NOT NULL;
+CREATE INDEX tasks_in_order ON tasks (organization_id, status, sort_key, id);
+CREATE INDEX tasks_by_assignee ON tasks (assignee_id, status, sort_key, id) WHERE assignee_id IS NOT NULL;
 CREATE INDEX tasks_by_patient ON tasks (patient_id, visit_id);
 CREATE INDEX tasks_by_discharge ON tasks (organization_id, discharged_at);
 

@@ -13,10 +13,10 @@ use wardbell_domain::beds::BedStatus;
 use wardbell_domain::clock::{Moment, wire_time};
 use wardbell_domain::csv;
 use wardbell_domain::event::Event;
-use wardbell_domain::news::News;
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::trigger::Trigger;
+use wardbell_domain::event::visit::Place;
 use wardbell_domain::simulation::{self, Plan};
-use wardbell_domain::trigger::Trigger;
-use wardbell_domain::visit::Place;
 use wardbell_hl7::writing;
 
 use crate::client::Client;

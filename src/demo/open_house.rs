@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use reqwest::Method;
 use serde_json::json;
 use wardbell_domain::csv;
-use wardbell_domain::person::Person;
+use wardbell_domain::event::person::Person;
 
 use super::hospital::Hospital;
 use super::{FREE_PORT, step, text, wait_until_processed};

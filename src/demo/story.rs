@@ -10,12 +10,12 @@ use cloudevents::AttributesReader;
 use reqwest::Method;
 use serde_json::{Value, json};
 use tokio::sync::mpsc::UnboundedReceiver;
+use wardbell_domain::delivery::signing::SigningKey;
 use wardbell_domain::event::Event;
-use wardbell_domain::news::News;
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::trigger::Trigger;
+use wardbell_domain::event::visit::Place;
 use wardbell_domain::patient::Demographics;
-use wardbell_domain::signing::SigningKey;
-use wardbell_domain::trigger::Trigger;
-use wardbell_domain::visit::Place;
 use wardbell_hl7::{samples, writing};
 use wardbell_worker::Mail;
 
@@ -24,7 +24,7 @@ use crate::client::Client;
 use crate::data_dir::Addresses;
 use crate::listen::Receiver;
 use crate::output::print;
-use crate::send::{Link, Receiving};
+use crate::send::{MllpClient, Receiving};
 use crate::simulate;
 
 const MAILBOX: &str = "care-team@example.org";
@@ -56,7 +56,7 @@ pub async fn alert(
     step("customer", format!("asks for an email to {MAILBOX} on each discharge"))?;
 
     let mut cast = Cast {
-        hospital: Link::new(Receiving::plain(addresses.mllp.to_string()), PATIENCE),
+        hospital: MllpClient::new(Receiving::plain(addresses.mllp.to_string()), PATIENCE),
         key: SigningKey::new(text(&callback, "signature_key")?),
         customer,
         receiver,
@@ -118,7 +118,7 @@ pub async fn census(client: &Client, addresses: &Addresses) -> Result<()> {
 }
 
 struct Cast<'a> {
-    hospital: Link,
+    hospital: MllpClient,
     customer: &'a Client,
     receiver: Receiver,
     key: SigningKey,

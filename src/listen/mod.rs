@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use clap::Args;
 pub use receiver::Receiver;
 use serde_json::Value;
-use wardbell_domain::signing::SigningKey;
+use wardbell_domain::delivery::signing::SigningKey;
 
 use crate::client::ClientFlags;
 use crate::output::print;

@@ -8,7 +8,7 @@ use poem::http::{HeaderMap, StatusCode};
 use poem::listener::TcpAcceptor;
 use poem::{Request, Server};
 use tokio::sync::{mpsc, oneshot};
-use wardbell_domain::signing::{Signatures, SigningKey};
+use wardbell_domain::delivery::signing::{Signatures, SigningKey};
 
 use crate::serve::sockets;
 

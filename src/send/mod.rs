@@ -1,6 +1,6 @@
 //! `wardbell send`.
 
-mod link;
+mod mllp_client;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
-pub use link::{Link, ReceiverFlags, Receiving};
+pub use mllp_client::{MllpClient, ReceiverFlags, Receiving};
+use wardbell_domain::text::UTF8_BOM;
 use wardbell_hl7::ack;
-use wardbell_hl7::charset::UTF8_BOM;
 
 use crate::hl7_files::Hl7File;
 use crate::output::print;
@@ -41,8 +41,9 @@ struct Tally {
 pub async fn run(arguments: Arguments) -> Result<()> {
     // A mistyped name is found before anything is sent.
     arguments.files.iter().try_for_each(|path| Hl7File::open(path, 0).map(drop))?;
-    let (mut link, mut tally) = (Link::new(arguments.receiver.read()?, arguments.timeout), Tally::default());
-    let outcome = send_all(&arguments, &mut link, &mut tally).await;
+    let (mut client, mut tally) =
+        (MllpClient::new(arguments.receiver.read()?, arguments.timeout), Tally::default());
+    let outcome = send_all(&arguments, &mut client, &mut tally).await;
     let Tally { accepted, refused, unsent, by_code } = tally;
     let codes: Vec<_> = by_code.iter().map(|(code, count)| format!("{count} {code}")).collect();
     let codes = if codes.is_empty() { String::new() } else { format!(" ({})", codes.join(", ")) };
@@ -52,7 +53,7 @@ pub async fn run(arguments: Arguments) -> Result<()> {
     Ok(())
 }
 
-async fn send_all(arguments: &Arguments, link: &mut Link, tally: &mut Tally) -> Result<()> {
+async fn send_all(arguments: &Arguments, client: &mut MllpClient, tally: &mut Tally) -> Result<()> {
     for path in &arguments.files {
         let (mut file, mut number) = (Hl7File::open(path, arguments.limit.max_message_size)?, 0);
         while let Some(read) = file.next(None)? {
@@ -65,7 +66,7 @@ async fn send_all(arguments: &Arguments, link: &mut Link, tally: &mut Tally) -> 
                 Ok((message, bytes)) => {
                     // The mark stood once at the head of the file, and speaks for every message in it.
                     let mark = if file.is_marked_utf8() && !bytes.is_ascii() { UTF8_BOM } else { &[] };
-                    let exchange = link.exchange(&[mark, &bytes].concat(), message.control_id()).await;
+                    let exchange = client.exchange(&[mark, &bytes].concat(), message.control_id()).await;
                     let answer = exchange.with_context(|| {
                         format!("{place} was not acknowledged, nor anything sent after it")
                     })?;

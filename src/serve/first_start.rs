@@ -5,7 +5,9 @@ use wardbell_domain::access::Role;
 use wardbell_domain::organization::{Mode, Organization};
 use wardbell_domain::secret;
 use wardbell_domain::source::{Source, SourceKind};
-use wardbell_store::{Database, clients, installation, organizations, sources};
+use wardbell_store::access::clients;
+use wardbell_store::intake::sources;
+use wardbell_store::{Database, installation, organizations};
 
 use crate::data_dir::{Credentials, DataDir};
 use crate::storage::Keys;

@@ -10,10 +10,10 @@ use humantime::parse_duration;
 use ipnet::IpNet;
 use reqwest::Url;
 use wardbell_api::Limits;
-use wardbell_domain::address_guard::AddressGuard;
 use wardbell_domain::delivery::RetryPolicy;
+use wardbell_domain::delivery::address_guard::AddressGuard;
 use wardbell_domain::source;
-use wardbell_store::retention::Retention;
+use wardbell_store::privacy::retention::Retention;
 use wardbell_worker::{ChoreSettings, DeliverySettings, Mailer};
 
 use super::listeners::ListenerFlags;
@@ -78,16 +78,16 @@ pub struct Delivery {
     #[arg(long, env = "WARDBELL_ALLOW_CALLBACK_NET", value_name = "CIDR", value_delimiter = ',', value_parser = source::network)]
     allow_callback_net: Vec<IpNet>,
     /// The wait after each failed attempt
-    #[arg(long, env = "WARDBELL_RETRY_SCHEDULE", value_name = "WAITS", value_delimiter = ',', default_value = "5s,5m,30m,2h,5h,10h,10h", value_parser = parse_duration)]
+    #[arg(long, env = "WARDBELL_RETRY_SCHEDULE", value_name = "WAITS", value_delimiter = ',', default_value = "5s,5m,30m,2h,5h,10h,10h", value_parser = wait)]
     retry_schedule: Vec<Duration>,
     /// The least wait after a timeout or a 429
-    #[arg(long, env = "WARDBELL_OVERLOAD_WAIT", value_name = "TIME", default_value = "60s", value_parser = parse_duration)]
+    #[arg(long, env = "WARDBELL_OVERLOAD_WAIT", value_name = "TIME", default_value = "60s", value_parser = wait)]
     overload_wait: Duration,
     /// How long a callback may fail, with no success, before it is disabled
-    #[arg(long, env = "WARDBELL_DISABLE_AFTER", value_name = "TIME", default_value = "120h", value_parser = parse_duration)]
+    #[arg(long, env = "WARDBELL_DISABLE_AFTER", value_name = "TIME", default_value = "120h", value_parser = wait)]
     disable_after: Duration,
     /// How long a callback has to answer
-    #[arg(long, env = "WARDBELL_DELIVERY_TIMEOUT", value_name = "TIME", default_value = "30s", value_parser = parse_duration)]
+    #[arg(long, env = "WARDBELL_DELIVERY_TIMEOUT", value_name = "TIME", default_value = "30s", value_parser = wait)]
     delivery_timeout: Duration,
     /// How much of its answer is read
     #[arg(long, env = "WARDBELL_MAX_REPLY_SIZE", value_name = "SIZE", default_value = "64KiB", value_parser = size)]
@@ -181,7 +181,7 @@ pub struct LimitFlags {
     #[arg(long, env = "WARDBELL_MAX_JSON_DEPTH", value_name = "N", default_value = "64", value_parser = clap::value_parser!(u8).range(4..128))]
     max_json_depth: u8,
     /// How long an unfinished MLLP frame or request body may be silent
-    #[arg(long, env = "WARDBELL_MAX_SILENCE", value_name = "TIME", default_value = "60s", value_parser = parse_duration)]
+    #[arg(long, env = "WARDBELL_MAX_SILENCE", value_name = "TIME", default_value = "60s", value_parser = wait)]
     max_silence: Duration,
     /// The most MLLP connections
     #[arg(long, env = "WARDBELL_MAX_MLLP_CONNECTIONS", value_name = "N", default_value = "1000")]
@@ -252,6 +252,14 @@ fn period(text: &str) -> Result<TimeDelta, &'static str> {
     period
         .filter(|period| bounds.contains(period))
         .ok_or("must be from a second to a century, such as 72h or 30d")
+}
+
+fn wait(text: &str) -> Result<Duration, &'static str> {
+    let bounds = Duration::from_millis(1)..=Duration::from_hours(365 * 24);
+    parse_duration(text)
+        .ok()
+        .filter(|wait| bounds.contains(wait))
+        .ok_or("must be from a millisecond to a year, such as 30s")
 }
 
 fn size(text: &str) -> Result<usize, &'static str> {

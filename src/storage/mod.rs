@@ -3,13 +3,13 @@
 pub mod audit;
 pub mod backup;
 pub mod key;
-mod keys;
+mod key_source;
 
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::Args;
-pub use keys::{KeyFlags, Keys};
+pub use key_source::{KeyFlags, Keys};
 use wardbell_store::cluster::PrivateCluster;
 use wardbell_store::{Address, Database, installation};
 

@@ -78,6 +78,15 @@ test("a viewer reaches no name by any page, route or socket", async () => {
   assert.deepEqual(allowed.sort(), ["/account", "/alarms", "/census", "/facilities"]);
 });
 
+test("with no session, every page leads to the login", async () => {
+  assert.equal(addresses.size, ROUTES.length);
+  for (const [route, address] of addresses) {
+    const reply = await fetch(address, { redirect: "manual" });
+    assert.equal(reply.status, 303, route);
+    assert.match(reply.headers.get("location"), /^\/console\/login/, route);
+  }
+});
+
 test("another organization's administrator finds none of it", async () => {
   const stranger = service.admin("organizations", "create", "--name", "Lakeshore", "--mode", "sandbox");
   const page = await logIn(browser, service.url, service.addUser("admin", stranger.id));

@@ -15,7 +15,7 @@ async fn each_kind_of_tampering_shows_and_later_entries_do_not_hide_it() {
     database
         .execute("CREATE TABLE entries AS TABLE audit_log; CREATE TABLE ends AS TABLE audit_chains")
         .await;
-    let put_back = "TRUNCATE audit_log, audit_chains; INSERT INTO audit_log OVERRIDING SYSTEM VALUE TABLE entries; INSERT INTO audit_chains TABLE ends";
+    let put_back = "DELETE FROM audit_chains; DELETE FROM audit_log; INSERT INTO audit_log OVERRIDING SYSTEM VALUE TABLE entries; INSERT INTO audit_chains TABLE ends";
 
     let last = "chain = 0 AND position = (SELECT max(position) FROM audit_log WHERE chain = 0)";
     let moved_end = "UPDATE audit_chains SET (end_position, end_mac) = (SELECT position, mac FROM audit_log WHERE chain = 0 ORDER BY 1 DESC LIMIT 1) WHERE number = 0";
@@ -28,7 +28,7 @@ async fn each_kind_of_tampering_shows_and_later_entries_do_not_hide_it() {
         ("DELETE FROM audit_log WHERE (chain, position) = (0, 2)", "entries 2 to 2 have been deleted"),
         (&format!("DELETE FROM audit_log WHERE {last}"), "have been deleted"),
         (&format!("DELETE FROM audit_log WHERE {last}; {moved_end}"), "at an end"),
-        ("TRUNCATE audit_log; DELETE FROM audit_chains WHERE number = 0", "chain 0: it has been deleted"),
+        ("DELETE FROM audit_chains WHERE number = 0; DELETE FROM audit_log", "chain 0: it has been deleted"),
         (
             "INSERT INTO audit_log (organization_id, actor_is_a_user, action, at, chain, position, mac) SELECT organization_id, true, action, at, 99, 1, mac FROM audit_log LIMIT 1",
             "in no chain",

@@ -8,10 +8,13 @@ use tokio::sync::broadcast::error::TryRecvError;
 use wardbell_domain::alarm::{self, Reading};
 use wardbell_domain::clock::{Moment, SharedClock};
 use wardbell_domain::ids::OrganizationId;
+use wardbell_store::census::facilities;
+use wardbell_store::delivery::fan_out;
+use wardbell_store::intake::feeds;
 use wardbell_store::link::lists;
-use wardbell_store::{Connection, Database, Result, alarms, census, facilities, fan_out, feeds};
+use wardbell_store::{Connection, Database, Result, alarms, census};
 
-use crate::shifts::pause_after;
+use crate::tasks::pause_after;
 
 /// A busy feed changes the census more often than it is worth reading.
 const BETWEEN_LOOKS: Duration = Duration::from_millis(500);

@@ -8,14 +8,17 @@ use tokio_util::sync::CancellationToken;
 use wardbell_domain::census::Census;
 use wardbell_domain::clock::{Moment, SharedClock};
 use wardbell_domain::ids::MessageId;
+use wardbell_store::access::{assertions, sessions};
+use wardbell_store::care::exports;
 use wardbell_store::census::{self, checks, midnights, plans};
+use wardbell_store::census::{beds, facilities};
+use wardbell_store::delivery::digests;
+use wardbell_store::intake::messages;
 use wardbell_store::link::runs;
-use wardbell_store::retention::Retention;
-use wardbell_store::{
-    Database, Result, assertions, beds, digests, exports, facilities, messages, rosters, sessions, visits,
-};
+use wardbell_store::privacy::retention::Retention;
+use wardbell_store::{Database, Result, rosters, visits};
 
-use crate::shifts::{POLL, pause_after};
+use crate::tasks::{POLL, pause_after};
 
 const BETWEEN_ROUNDS: TimeDelta = TimeDelta::seconds(10);
 /// In a backlog a visit's next message is seconds away, however old its last event is.
@@ -152,19 +155,16 @@ impl Chores {
         loop {
             let began = std::time::Instant::now();
             match self.step_a_check().await {
-                Ok(Some(true)) => {}
+                Ok(Some(check)) if check.repairs => {}
                 // A step holds up the organization's messages, and nobody is waiting for a mere check.
-                Ok(Some(false)) => {
-                    tokio::time::sleep((began.elapsed() * 20).min(Duration::from_secs(2))).await
-                }
+                Ok(Some(_)) => tokio::time::sleep((began.elapsed() * 20).min(Duration::from_secs(2))).await,
                 Ok(None) => tokio::time::sleep(Duration::from_millis(500)).await,
                 Err(error) => pause_after("a check of the census", &error).await,
             }
         }
     }
 
-    /// If there was one, whether it repairs.
-    async fn step_a_check(&self) -> Result<Option<bool>> {
+    async fn step_a_check(&self) -> Result<Option<checks::Check>> {
         let mut transaction = self.database.begin().await?;
         let stepped = checks::step(&mut transaction, self.clock.now()).await?;
         transaction.commit().await?;
@@ -173,6 +173,6 @@ impl Chores {
         {
             tracing::warn!(organization = %check.organization_id, visits = check.differing, repaired = check.repairs, "the census differed from its events");
         }
-        Ok(stepped.map(|check| check.repairs))
+        Ok(stepped)
     }
 }

@@ -8,15 +8,16 @@ use futures_util::future::try_join_all;
 use tokio::time::{Instant, timeout_at};
 use wardbell_domain::clock::SharedClock;
 use wardbell_domain::delivery::Reply;
+use wardbell_domain::delivery::peer::{Answer, Purpose, under};
 use wardbell_domain::ids::SourceId;
-use wardbell_domain::peer::{Answer, Purpose, under};
 use wardbell_fhir::follow_up;
 use wardbell_fhir::received::{Received, parse_json};
-use wardbell_store::follow_ups::{self, Leased};
-use wardbell_store::{Database, Result, sources};
+use wardbell_store::intake::follow_ups::{self, Leased};
+use wardbell_store::intake::sources;
+use wardbell_store::{Database, Result};
 
 use crate::peers::{Peer, Peers};
-use crate::shifts::{Shifts, pause_after};
+use crate::tasks::{KeyedTasks, pause_after};
 
 /// For all of one notification's queries.
 const PATIENCE: Duration = Duration::from_secs(45);
@@ -35,7 +36,7 @@ pub struct Asker {
 
 impl Asker {
     pub async fn run(&self) {
-        let (mut sources, mut wakeups) = (Shifts::new(), self.database.wakeups.follow_ups.listen());
+        let (mut sources, mut wakeups) = (KeyedTasks::new(), self.database.wakeups.follow_ups.listen());
         loop {
             let waiting = async {
                 follow_ups::waiting_sources(&mut *self.database.connection().await?, self.clock.now()).await

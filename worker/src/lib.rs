@@ -12,7 +12,7 @@ mod outbound;
 mod peers;
 mod processing;
 mod rosters;
-mod shifts;
+mod tasks;
 
 use std::sync::Arc;
 

@@ -6,9 +6,9 @@ use prometheus::{Histogram, IntCounterVec, register_histogram, register_int_coun
 use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
 use wardbell_domain::delivery::Reply;
-use wardbell_domain::destination::DestinationKind;
+use wardbell_domain::delivery::destination::DestinationKind;
 use wardbell_domain::matching::Outcome;
-use wardbell_store::outbox::Due;
+use wardbell_store::delivery::outbox::Due;
 
 const LAGS: [f64; 12] = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0, 30.0, 120.0, 600.0];
 

@@ -9,11 +9,11 @@ use std::time::Duration;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use reqwest::header::{RETRY_AFTER, TRANSFER_ENCODING};
 use reqwest::{Certificate, Client, Identity, Method, RequestBuilder, Response, redirect};
-use wardbell_domain::address_guard::{AddressGuard, Reach, Refusal};
 use wardbell_domain::clock::Moment;
 use wardbell_domain::delivery::Reply;
+use wardbell_domain::delivery::address_guard::{AddressGuard, Reach, Refusal};
+use wardbell_domain::delivery::peer::PeerTls;
 use wardbell_domain::organization::Mode;
-use wardbell_domain::peer::PeerTls;
 
 /// Past this many, those of certificates that have been replaced are let go with the rest.
 const CLIENTS_KEPT: usize = 200;

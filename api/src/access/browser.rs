@@ -11,7 +11,7 @@ use url::{Host, Url};
 use wardbell_domain::organization::Organization;
 use wardbell_domain::secret;
 use wardbell_domain::user::{self, User};
-use wardbell_store::sessions;
+use wardbell_store::access::sessions;
 
 use crate::Api;
 use crate::wire::{ApiError, ApiResult};

@@ -11,9 +11,10 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::organization::Organization;
 use wardbell_domain::patient::Patient;
 use wardbell_domain::user::User;
+use wardbell_store::access::clients;
+use wardbell_store::access::clients::Client;
 use wardbell_store::audit::{self, Action, Subject};
-use wardbell_store::clients::Client;
-use wardbell_store::{Connection, Pooled, Transaction, clients, patients};
+use wardbell_store::{Connection, Pooled, Transaction, patients};
 
 use super::{bearer, bearer_scheme, browser};
 use crate::Api;

@@ -5,7 +5,7 @@ use poem_openapi::param::Header;
 use poem_openapi::payload::PlainText;
 use poem_openapi::{ApiResponse, OpenApi};
 use wardbell_domain::secret;
-use wardbell_store::clients;
+use wardbell_store::access::clients;
 
 use super::tokens::LIFETIME_SECONDS;
 use crate::Api;

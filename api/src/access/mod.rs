@@ -16,7 +16,8 @@ use poem::http::header;
 pub use throttle::Throttle;
 pub use tokens::Tokens;
 use wardbell_domain::source::Source;
-use wardbell_store::{installation, sources};
+use wardbell_store::installation;
+use wardbell_store::intake::sources;
 
 use crate::Api;
 use crate::wire::{ApiError, ApiResult};

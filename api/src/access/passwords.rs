@@ -7,8 +7,8 @@ use tokio::sync::Semaphore;
 use uuid::Uuid;
 use wardbell_domain::secret::digest_of_parts;
 use wardbell_domain::user::{self, User};
-use wardbell_store::sessions::{self, ATTEMPTS_COUNT_FOR};
-use wardbell_store::users;
+use wardbell_store::access::sessions::{self, ATTEMPTS_COUNT_FOR};
+use wardbell_store::access::users;
 
 use crate::Api;
 use crate::wire::{ApiError, ApiResult};

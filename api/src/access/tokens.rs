@@ -8,7 +8,7 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::ClientId;
 use wardbell_domain::secret::digest_of_parts;
 use wardbell_fhir::smart::{self, Scopes};
-use wardbell_store::clients::Client;
+use wardbell_store::access::clients::Client;
 
 pub const LIFETIME_SECONDS: i64 = 3600;
 

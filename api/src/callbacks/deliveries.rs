@@ -3,7 +3,7 @@
 use poem_openapi::param::{Path, Query};
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
-use wardbell_store::deliveries;
+use wardbell_store::delivery::deliveries;
 
 use super::find;
 use crate::destinations::Owner;

@@ -6,10 +6,10 @@ use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use serde_json::Value;
 use wardbell_domain::clock::wire_time;
-use wardbell_domain::destination::Destination;
-use wardbell_domain::signing::{self, MOST_OLD_KEYS, SigningKey};
+use wardbell_domain::delivery::destination::Destination;
+use wardbell_domain::delivery::signing::{self, MOST_OLD_KEYS, SigningKey};
 use wardbell_store::Connection;
-use wardbell_store::signing_keys::{self, StoredKey};
+use wardbell_store::delivery::signing_keys::{self, StoredKey};
 
 use super::{Owner, find, hold};
 use crate::wire::{ApiError, ApiResult, Faults, JsonBody, Nothing, Optional, Required, Tag, path_id};

@@ -4,8 +4,9 @@ mod deliveries;
 mod keys;
 mod registration;
 
-use wardbell_domain::destination::{Destination, DestinationKind};
-use wardbell_store::{Connection, destinations};
+use wardbell_domain::delivery::destination::{Destination, DestinationKind};
+use wardbell_store::Connection;
+use wardbell_store::delivery::destinations;
 
 use crate::destinations::Owner;
 use crate::wire::{ApiError, ApiResult, path_id};

@@ -4,10 +4,10 @@ use poem_openapi::param::{Path, Query};
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use wardbell_domain::clock::wire_time;
-use wardbell_domain::destination::{Destination, DestinationKind, NotificationType};
+use wardbell_domain::delivery::destination::{Destination, DestinationKind, NotificationType};
+use wardbell_domain::delivery::signing::SigningKey;
 use wardbell_domain::patient::fields;
-use wardbell_domain::signing::SigningKey;
-use wardbell_store::destinations;
+use wardbell_store::delivery::destinations;
 
 use super::{Owner, find, hold};
 use crate::destinations::register;

@@ -5,7 +5,7 @@ use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use wardbell_domain::patient::{Patient, fields};
 use wardbell_store::audit::Action;
-use wardbell_store::cohorts;
+use wardbell_store::care::cohorts;
 
 use super::{AboutOut, subjects};
 use crate::access::{Caller, may};

@@ -10,10 +10,10 @@ use poem_openapi::Object;
 use uuid::Uuid;
 use wardbell_domain::care::Flag;
 use wardbell_domain::clock::{Moment, wire_time};
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::visit::{Diagnosis, Place, VisitDetails};
 use wardbell_domain::ids::PatientId;
-use wardbell_domain::news::News;
 use wardbell_domain::patient::Patient;
-use wardbell_domain::visit::{Diagnosis, Place, VisitDetails};
 use wardbell_store::audit::Subject;
 
 pub const ROUTES: (feed::Feed, timeline::Timelines, cohorts::Cohorts, worklist::Worklist, reports::Reports) =

@@ -9,7 +9,7 @@ use poem_openapi::{ApiResponse, Object, OpenApi};
 use wardbell_domain::patient::fields;
 use wardbell_domain::report::{Grouping, Report, Share, Tally};
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::reports;
+use wardbell_store::care::reports;
 
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Faults, Optional, Tag};

@@ -8,7 +8,7 @@ use wardbell_domain::care::{Outline, Stay, Timeline};
 use wardbell_domain::clock::wire_time;
 use wardbell_store::alerts::{self, Disclosed};
 use wardbell_store::audit::Action;
-use wardbell_store::stays;
+use wardbell_store::care::stays;
 
 use super::{AboutOut, ClinicalOut, FlagOut, optional_time, subjects};
 use crate::access::{Caller, may};

@@ -10,8 +10,9 @@ use wardbell_domain::beds::board::Bed;
 use wardbell_domain::beds::{BedKey, BedStatus, Step, timed};
 use wardbell_domain::census::Facility;
 use wardbell_domain::clock::{FURTHEST_AHEAD, Moment, wire_time};
-use wardbell_domain::visit::Place;
-use wardbell_store::{Pooled, beds};
+use wardbell_domain::event::visit::Place;
+use wardbell_store::Pooled;
+use wardbell_store::census::beds;
 
 use super::{PlaceOut, facility};
 use crate::access::{Caller, may};
@@ -114,24 +115,15 @@ impl Beds {
     ) -> ApiResult<Json<BedOut>> {
         let mut faults = Faults::default();
         let status = faults.check("status", &body.0.status, |text: &str| {
-            let reportable = text.parse().ok().filter(|status| *status != BedStatus::Occupied);
+            let reportable = text.parse().ok().filter(|status: &BedStatus| status.can_be_reported());
             reportable.ok_or("must be one of dirty, cleaning, clean, available, blocked")
         });
         let mut report = Report::about(&caller, &code, &body.0.about, faults).await?;
         let (status, before, now) =
             (status.unwrap_or(BedStatus::Dirty), report.bed(&caller).await?, caller.now());
-        let cleans = matches!(status, BedStatus::Dirty | BedStatus::Cleaning | BedStatus::Clean);
-        if before.status() == BedStatus::Occupied && cleans && report.at.is_none() {
-            return Err(ApiError::new(StatusCode::CONFLICT, "a patient is in this bed"));
-        }
-        // The feed's clock may be ahead of ours, and what is reported now must still come last.
-        let after_the_last =
-            before.steps.last().map_or(now, |last| now.max(last.since + TimeDelta::microseconds(1)));
-        beds::report(
-            &mut report.connection,
-            &[(report.key, Step { since: report.at.unwrap_or(after_the_last), status })],
-        )
-        .await?;
+        let step = before.step_to(status, report.at, now);
+        let step = step.ok_or_else(|| ApiError::new(StatusCode::CONFLICT, "a patient is in this bed"))?;
+        beds::report(&mut report.connection, &[(report.key, step)]).await?;
         Ok(Json(BedOut::of(&report.bed(&caller).await?, now)))
     }
 

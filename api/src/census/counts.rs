@@ -7,8 +7,9 @@ use wardbell_domain::beds::Turnaround;
 use wardbell_domain::census::forecast::{Demand, HORIZONS_IN_HOURS, UnitForecast};
 use wardbell_domain::census::{Census, Facility, UnitCensus};
 use wardbell_domain::clock::{Moment, wire_time};
+use wardbell_store::Connection;
+use wardbell_store::census::facilities;
 use wardbell_store::census::midnights;
-use wardbell_store::{Connection, facilities};
 
 use super::{Overview, facility};
 use crate::access::{Caller, may};

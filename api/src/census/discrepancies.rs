@@ -5,13 +5,14 @@ use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use uuid::Uuid;
 use wardbell_domain::beds::board::{Bed, Board};
-use wardbell_domain::census::{Facility, second_in_their_beds};
+use wardbell_domain::census::Facility;
 use wardbell_domain::clock::{Moment, wire_time};
+use wardbell_domain::event::trigger::Trigger;
+use wardbell_domain::event::visit::Place;
 use wardbell_domain::ids::{MessageId, VisitId};
-use wardbell_domain::trigger::Trigger;
-use wardbell_domain::visit::Place;
 use wardbell_domain::visits::{Anomaly, Discrepancy};
-use wardbell_store::{Connection, Page, PageRequest, beds, census};
+use wardbell_store::census::beds;
+use wardbell_store::{Connection, Page, PageRequest, census};
 
 use super::{PlaceOut, facility};
 use crate::access::{Caller, may};
@@ -34,20 +35,13 @@ impl Finding {
     }
 
     fn in_bed(bed: &Bed, now: Moment) -> impl Iterator<Item = Self> {
-        let found =
-            |at, anomaly, visit| Self { at, anomaly, visit, event: None, place: Some(bed.place.clone()) };
-        let sensed = if bed.sensor.is_some_and(|sensor| sensor.occupied) {
-            Anomaly::BedSeemsOccupied
-        } else {
-            Anomaly::BedSeemsEmpty
-        };
-        let sensed = bed
-            .sensor_disagrees_since(now)
-            .map(|since| found(since, sensed, bed.occupants.first().map(|one| one.visit)));
-        second_in_their_beds(&bed.occupants)
-            .into_iter()
-            .map(move |one| found(one.since, Anomaly::BedTaken, Some(one.visit)))
-            .chain(sensed)
+        bed.anomalies(now).map(|(at, anomaly, visit)| Self {
+            at,
+            anomaly,
+            visit,
+            event: None,
+            place: Some(bed.place.clone()),
+        })
     }
 
     /// The first page begins with what is wrong with the beds now.

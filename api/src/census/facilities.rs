@@ -8,7 +8,7 @@ use poem_openapi::{Object, OpenApi};
 use wardbell_domain::census::Facility;
 use wardbell_domain::clock;
 use wardbell_domain::patient::fields;
-use wardbell_store::facilities::{self, Registration};
+use wardbell_store::census::facilities::{self, Registration};
 
 use super::facility;
 use crate::access::{Caller, may};

@@ -16,9 +16,9 @@ mod visits;
 use poem::Request;
 use poem_openapi::Object;
 use wardbell_domain::census::Facility;
+use wardbell_domain::event::visit::Place;
 use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::roster::ReadingOptions;
-use wardbell_domain::visit::Place;
 use wardbell_roster::Unreadable;
 use wardbell_store::Connection;
 
@@ -75,7 +75,7 @@ pub async fn facility(
     let found = if code.contains('\0') {
         None
     } else {
-        wardbell_store::facilities::find(connection, organization, code).await?
+        wardbell_store::census::facilities::find(connection, organization, code).await?
     };
     found.ok_or_else(|| ApiError::not_found("facility"))
 }

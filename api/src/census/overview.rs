@@ -5,10 +5,11 @@ use wardbell_domain::beds::Turnaround;
 use wardbell_domain::census::forecast::{UnitForecast, forecast};
 use wardbell_domain::census::{Census, Facility, Occupant};
 use wardbell_domain::clock::Moment;
-use wardbell_domain::notice::Booking;
+use wardbell_domain::event::notice::Booking;
 use wardbell_domain::visits::Standing;
+use wardbell_store::Connection;
 use wardbell_store::census::{self, plans};
-use wardbell_store::{Connection, beds, facilities};
+use wardbell_store::census::{beds, facilities};
 
 use crate::wire::{ApiError, ApiResult};
 

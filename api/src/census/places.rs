@@ -10,7 +10,8 @@ use wardbell_domain::alarm::USUAL_THRESHOLD_PERCENT;
 use wardbell_domain::census::{Facility, Unit};
 use wardbell_domain::patient::fields;
 use wardbell_roster::lists::{self, PlaceRow};
-use wardbell_store::{Transaction, beds, facilities, visits};
+use wardbell_store::census::{beds, facilities};
+use wardbell_store::{Transaction, visits};
 
 use super::{PlaceOut, facility, uploaded_list};
 use crate::access::{Caller, may};

@@ -9,7 +9,8 @@ use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use wardbell_domain::room_roster::Record;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::{Connection, Page, room_roster, visits};
+use wardbell_store::census::room_roster;
+use wardbell_store::{Connection, Page, visits};
 
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Faults, ListOut, Optional, Tag};

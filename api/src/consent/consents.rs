@@ -13,7 +13,8 @@ use wardbell_domain::consent::Consent;
 use wardbell_domain::ids::{ConsentId, OrganizationId};
 use wardbell_domain::patient::fields;
 use wardbell_store::audit::{self, Action, Subject};
-use wardbell_store::{Connection, consent, organizations};
+use wardbell_store::privacy::consent;
+use wardbell_store::{Connection, organizations};
 
 use crate::Api;
 use crate::access::{Caller, Operator, may};

@@ -6,7 +6,7 @@ use poem_openapi::{Object, OpenApi};
 use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::disclosures::{self, About, Entry};
+use wardbell_store::privacy::disclosures::{self, About, Entry};
 
 use super::PersonIn;
 use crate::access::{Caller, Operator, may};

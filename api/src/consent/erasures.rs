@@ -2,10 +2,10 @@
 
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
+use wardbell_domain::event::person::Identifier;
 use wardbell_domain::matching::links::Mrn;
-use wardbell_domain::person::Identifier;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::erasure::{self, Erased};
+use wardbell_store::privacy::erasure::{self, Erased};
 
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Faults, JsonBody, Optional, Tag};

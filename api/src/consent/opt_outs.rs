@@ -8,7 +8,8 @@ use wardbell_domain::clock::{Moment, wire_time};
 use wardbell_domain::consent::OptOut;
 use wardbell_domain::ids::OptOutId;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::{consent, organizations};
+use wardbell_store::organizations;
+use wardbell_store::privacy::consent;
 
 use super::PersonIn;
 use crate::access::{Caller, Operator, may};

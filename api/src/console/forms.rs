@@ -70,7 +70,9 @@ impl Render for Field {
                 span { (self.label) }
                 @if let Some(choices) = &self.choices {
                     select name=(self.name) required[self.is_required] {
-                        @for (value, label) in choices { option value=(value) selected[self.value.as_ref() == Some(value)] { (label) } }
+                        @for (value, label) in choices {
+                            option value=(value) selected[self.value.as_ref() == Some(value)] { (label) }
+                        }
                     }
                 } @else {
                     input name=(self.name) type=(self.kind.unwrap_or("text")) value=[&self.value] required[self.is_required]
@@ -97,7 +99,10 @@ pub fn several(
         fieldset.several {
             legend { (label) }
             @for (value, label) in choices {
-                label.check { input type="checkbox" name={ (name) "[+]" } value=(value) checked[ticked.iter().any(|one| one.code() == value)]; (label) }
+                label.check {
+                    @let is_ticked = ticked.iter().any(|one| one.code() == value);
+                    input type="checkbox" name={ (name) "[+]" } value=(value) checked[is_ticked]; (label)
+                }
             }
         }
     }

@@ -10,8 +10,9 @@ use poem::{Body, IntoResponse, Request, Response, handler};
 use wardbell_domain::access::Actor;
 use wardbell_domain::secret;
 use wardbell_domain::user::{User, csrf_token};
+use wardbell_store::access::sessions;
 use wardbell_store::audit::{self, Action, Subject};
-use wardbell_store::{organizations, sessions};
+use wardbell_store::organizations;
 
 use super::forms::Field;
 use super::layout::Screen;

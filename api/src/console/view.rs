@@ -14,7 +14,8 @@ use wardbell_domain::census::Facility;
 use wardbell_domain::clock::{Moment, from_wall_clock};
 use wardbell_domain::patient::fields;
 use wardbell_store::audit::{self, Action, Subject};
-use wardbell_store::{Connection, Page, PageRequest, facilities};
+use wardbell_store::census::facilities;
+use wardbell_store::{Connection, Page, PageRequest};
 
 use super::layout::Screen;
 use super::{ROOT, words};
@@ -121,7 +122,9 @@ impl<N: Need> View<N> {
                 nav.pager aria-label="Pages" {
                     span.muted { @if let Some(total) = total { (words::total(total)) " in all" } }
                     @if self.asked("cursor").is_some() { a.button href=(self.with("cursor", "")) { "First page" } }
-                    @if let Some(next) = &page.next { a.button rel="next" href=(self.with("cursor", &next.to_string())) { "Next page" } }
+                    @if let Some(next) = &page.next {
+                        a.button rel="next" href=(self.with("cursor", &next.to_string())) { "Next page" }
+                    }
                 }
             }
         }

@@ -8,9 +8,9 @@ use maud::{Markup, html};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use url::form_urlencoded::Serializer;
 use wardbell_domain::clock::{Moment, wire_time};
+use wardbell_domain::event::person::Name;
+use wardbell_domain::event::visit::Place;
 use wardbell_domain::patient::Patient;
-use wardbell_domain::person::Name;
-use wardbell_domain::visit::Place;
 use wardbell_store::MOST_COUNTED;
 
 pub const NOTHING: &str = "–";

@@ -6,9 +6,9 @@ use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
-use wardbell_domain::destination::Destination;
+use wardbell_domain::delivery::destination::Destination;
 use wardbell_store::audit::Action;
-use wardbell_store::deliveries::{self, Delivery};
+use wardbell_store::delivery::deliveries::{self, Delivery};
 use wardbell_store::{Connection, alerts};
 
 use super::{Owner, find, hold};

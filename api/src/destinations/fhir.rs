@@ -1,7 +1,7 @@
 //! What only a FHIR destination has, on the wire.
 
 use poem_openapi::Object;
-use wardbell_domain::peer::{MOST_IN_A_BATCH, Recipient};
+use wardbell_domain::delivery::peer::{MOST_IN_A_BATCH, Recipient};
 
 use crate::peers::{AddressRules, AuthIn, AuthOut};
 use crate::wire::{Faults, Optional};

@@ -6,10 +6,10 @@ use poem_openapi::Object;
 use serde_json::Value;
 use wardbell_domain::alerting::ALERTING_TRIGGERS;
 use wardbell_domain::code::Code;
-use wardbell_domain::filters::Filters;
+use wardbell_domain::delivery::filters::Filters;
+use wardbell_domain::event::trigger::Trigger;
+use wardbell_domain::event::visit::PatientClass;
 use wardbell_domain::patient::fields;
-use wardbell_domain::trigger::Trigger;
-use wardbell_domain::visit::PatientClass;
 
 use crate::wire::{Faults, Optional};
 

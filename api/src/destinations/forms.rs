@@ -3,10 +3,12 @@
 use poem_openapi::Object;
 use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
-use wardbell_domain::destination::{self, Destination, DestinationKind, NotificationType, PAGERDUTY_URL};
-use wardbell_domain::filters::Filters;
-use wardbell_domain::kafka::topic_name;
-use wardbell_domain::letter::{self, USUAL_DIGEST_HOUR};
+use wardbell_domain::delivery::destination::{
+    self, Destination, DestinationKind, NotificationType, PAGERDUTY_URL,
+};
+use wardbell_domain::delivery::filters::Filters;
+use wardbell_domain::delivery::kafka::topic_name;
+use wardbell_domain::delivery::letter::{self, USUAL_DIGEST_HOUR};
 use wardbell_domain::patient::fields;
 
 use super::Owner;

@@ -10,9 +10,10 @@ use forms::{DestinationChange, DestinationIn, DestinationOut};
 use poem_openapi::OpenApi;
 use poem_openapi::param::Path;
 use poem_openapi::payload::Json;
-use wardbell_domain::destination::{Destination, DestinationKind};
-use wardbell_domain::signing::SigningKey;
-use wardbell_store::{Connection, destinations, digests, signing_keys};
+use wardbell_domain::delivery::destination::{Destination, DestinationKind};
+use wardbell_domain::delivery::signing::SigningKey;
+use wardbell_store::Connection;
+use wardbell_store::delivery::{destinations, digests, signing_keys};
 
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Created, Faults, JsonBody, ListOut, Nothing, Tag, path_id};

@@ -7,8 +7,9 @@ use wardbell_domain::access::Permission;
 use wardbell_domain::organization::Organization;
 use wardbell_domain::source::Source;
 use wardbell_fhir::smart::{Access, Scopes};
-use wardbell_store::charts::Reach;
-use wardbell_store::{clients, sources};
+use wardbell_store::access::clients;
+use wardbell_store::care::charts::Reach;
+use wardbell_store::intake::sources;
 
 use crate::Api;
 use crate::access::{Caller, Credential, bearer, bearer_scheme, may};

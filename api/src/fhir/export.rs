@@ -9,14 +9,15 @@ use poem_openapi::param::{Path, Query};
 use poem_openapi::payload::{Binary, Json};
 use poem_openapi::{ApiResponse, Object, OpenApi};
 use wardbell_domain::clock::{from_wire, wire_time};
+use wardbell_domain::delivery::peer::Recipient;
 use wardbell_domain::ids::{AlertId, MessageId};
-use wardbell_domain::peer::Recipient;
 use wardbell_fhir::notification::Envelope;
 use wardbell_fhir::outcome::Problem;
 use wardbell_fhir::smart::Access;
+use wardbell_store::alerts;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::exports::{self, Export};
-use wardbell_store::{alerts, charts};
+use wardbell_store::care::charts;
+use wardbell_store::care::exports::{self, Export};
 
 use super::access::Reader;
 use super::wire::FhirResult;

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use poem::error::ResponseError;
 use poem::http::{StatusCode, header};
 use poem::{Endpoint, IntoResponse, Request, Response};
-use wardbell_domain::peer::Identity;
+use wardbell_domain::delivery::peer::Identity;
 use wardbell_fhir::outcome::Problem;
 use wardbell_fhir::resources::ResourceType;
 use wire::FhirError;

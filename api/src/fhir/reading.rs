@@ -12,7 +12,7 @@ use wardbell_fhir::resources::{Resource, ResourceType, Resources};
 use wardbell_fhir::search::{Found, Search};
 use wardbell_fhir::smart::Access;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::charts::{self, MOST_SEARCHED, Wanted};
+use wardbell_store::care::charts::{self, MOST_SEARCHED, Wanted};
 
 use super::access::Reader;
 use super::wire::{Fhir, FhirResult};

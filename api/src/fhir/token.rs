@@ -9,7 +9,8 @@ use poem_openapi::{ApiResponse, Object, OpenApi};
 use serde_json::Value;
 use uuid::Uuid;
 use wardbell_fhir::smart::{ASSERTION_TYPE, Assertion, LIFETIME_SECONDS, Refusal, Scopes, token_url};
-use wardbell_store::{assertions, clients, sources};
+use wardbell_store::access::{assertions, clients};
+use wardbell_store::intake::sources;
 
 use super::wire::FhirResult;
 use crate::Api;

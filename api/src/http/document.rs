@@ -7,19 +7,26 @@ use poem::endpoint::{BoxEndpoint, make_sync};
 use poem::http::Method;
 use poem::web::Html;
 use poem_openapi::OpenApi;
-use poem_openapi::registry::{MetaApi, Registry};
+use poem_openapi::registry::{MetaApi, MetaPath, Registry};
 use serde_json::Value;
 
 pub const INTRODUCTION: &str = "Hospital admissions, discharges and transfers, as signed webhooks.\n\n\
     Get a token from `GET /auth` and paste it under **Authorize**. Then register a patient, subscribe, and \
     register a callback. Every error is a JSON object with a `message`.";
 
-/// Gives each schema its example from `examples.json`.
-pub struct WithExamples<T>(pub T);
+/// Gives each schema its example from `examples.json`, and names a path once even if two modules serve it.
+pub struct Documented<T>(pub T);
 
-impl<T: OpenApi> OpenApi for WithExamples<T> {
+impl<T: OpenApi> OpenApi for Documented<T> {
     fn meta() -> Vec<MetaApi> {
-        T::meta()
+        let mut paths: Vec<MetaPath> = Vec::new();
+        for path in T::meta().into_iter().flat_map(|api| api.paths) {
+            match paths.iter_mut().find(|known| known.path == path.path) {
+                Some(known) => known.operations.extend(path.operations),
+                None => paths.push(path),
+            }
+        }
+        vec![MetaApi { paths }]
     }
 
     fn register(registry: &mut Registry) {

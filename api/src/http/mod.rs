@@ -23,7 +23,7 @@ use crate::{
     Api, Listener, alarms, callbacks, care, census, consent, console, destinations, fhir, intake, link,
     messages, operator, patients, reviews, rosters, sandbox, users,
 };
-use document::WithExamples;
+use document::Documented;
 use versions::BothVersions;
 
 impl Api {
@@ -38,7 +38,7 @@ impl Api {
             BothVersions(sandbox::Sandbox),
         );
         let hospitals = (intake::HttpIntake, messages::MessageLog, census::ROUTES, alarms::Alarms);
-        let routes = WithExamples((
+        let routes = Documented((
             customers,
             hospitals,
             fhir::ROUTES,

@@ -7,7 +7,8 @@ use chrono::TimeDelta;
 use tokio::sync::watch;
 use wardbell_domain::clock::SharedClock;
 use wardbell_domain::ids::SourceId;
-use wardbell_store::{Database, inbox};
+use wardbell_store::Database;
+use wardbell_store::intake::inbox;
 
 use crate::metrics;
 

@@ -6,7 +6,8 @@ use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
 use wardbell_domain::ids::SourceId;
 use wardbell_domain::message::NewMessage;
-use wardbell_store::{Connection, Database, Error, inbox};
+use wardbell_store::intake::inbox;
+use wardbell_store::{Connection, Database, Error};
 
 use super::NotStored;
 use super::backpressure::Backpressure;

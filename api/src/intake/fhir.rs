@@ -7,7 +7,7 @@ use wardbell_domain::secret::digest_of_parts;
 use wardbell_domain::source::Source;
 use wardbell_fhir::outcome::Problem;
 use wardbell_fhir::received::Received;
-use wardbell_store::{header_ids, inbox};
+use wardbell_store::intake::{header_ids, inbox};
 
 use super::NotStored;
 use super::commits::Fingerprinted;

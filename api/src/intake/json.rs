@@ -1,11 +1,11 @@
 //! JSON ADT. It has no acknowledgement to refuse it with, so any object is stored.
 
+use wardbell_domain::event::json_adt::{self, JsonAdt};
 use wardbell_domain::ids::MessageId;
-use wardbell_domain::json_adt::{self, JsonAdt};
 use wardbell_domain::message::NewMessage;
 use wardbell_domain::secret::digest_of_parts;
 use wardbell_domain::source::Source;
-use wardbell_hl7::charset::UTF8_BOM;
+use wardbell_domain::text::without_bom;
 
 use crate::Api;
 use crate::wire::{ApiError, ApiResult, parse_json};
@@ -18,7 +18,7 @@ pub async fn take(
     idempotency_key: Option<&str>,
 ) -> ApiResult<MessageId> {
     parse_json(body, &api.limits)?;
-    let body = body.strip_prefix(UTF8_BOM).unwrap_or(body);
+    let body = without_bom(body);
     let adt = JsonAdt::parse(body).map_err(|cause| ApiError::invalid("body", cause))?;
     let keyed = |key: &str| {
         MessageId(

@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 use wardbell_domain::source::Source;
 use wardbell_hl7::mllp::{self, Deframer, Piece};
-use wardbell_store::sources;
+use wardbell_store::intake::sources;
 
 use super::NotStored;
 use super::submission::{Finished, Submission};

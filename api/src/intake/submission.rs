@@ -7,7 +7,7 @@ use wardbell_domain::source::Source;
 use wardbell_hl7::ack::{self, Refusal};
 use wardbell_hl7::charset::{Charset, Hints};
 use wardbell_hl7::splitting::{Part, Splitter};
-use wardbell_hl7::{filed, fingerprint};
+use wardbell_hl7::to_store;
 
 use super::NotStored;
 use super::budget::Share;
@@ -109,10 +109,7 @@ impl Submission {
         match part.read(hints, self.api.limits.message_bytes) {
             Ok((message, body)) => {
                 self.charset = message.charset();
-                if !ack::is_ack(&message) {
-                    let filed = filed(&self.source, &message, body, now);
-                    self.uncommitted.push((filed, fingerprint(self.source.id, &message)));
-                }
+                self.uncommitted.extend(to_store(&self.source, &message, body, now));
                 ack::answers(&message, None, strict, now)
             }
             Err(refused) => {

@@ -12,7 +12,8 @@ mod wire;
 pub use config::Configs;
 use wardbell_domain::census::Facility;
 use wardbell_domain::link::topics::Audited;
-use wardbell_store::{Connection, facilities, kafka};
+use wardbell_store::census::facilities;
+use wardbell_store::{Connection, kafka};
 
 use crate::access::{Caller, may};
 use crate::census::facility;

@@ -3,8 +3,8 @@
 use poem_openapi::Object;
 use uuid::Uuid;
 use wardbell_domain::chart::key;
+use wardbell_domain::event::trigger::Trigger;
 use wardbell_domain::link::{self, time};
-use wardbell_domain::trigger::Trigger;
 use wardbell_store::link::records::{EncounterRecord, EventRecord};
 
 #[derive(Object)]

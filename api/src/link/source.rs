@@ -6,10 +6,10 @@ use poem_openapi::types::ToJSON;
 use poem_openapi::{Object, OpenApi};
 use serde_json::Value;
 use wardbell_domain::census::Facility;
+use wardbell_domain::delivery::peer::Auth;
 use wardbell_domain::link::acquisition::{CensusSource, Method, WantedList};
 use wardbell_domain::link::snapshot::TimeFrame;
 use wardbell_domain::link::topics::{AuditAction, Audited};
-use wardbell_domain::peer::Auth;
 use wardbell_store::Connection;
 use wardbell_store::link::configs;
 

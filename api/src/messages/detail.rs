@@ -4,7 +4,7 @@ use poem_openapi::Object;
 use serde_json::Value;
 use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
-use wardbell_domain::peer::Answer;
+use wardbell_domain::delivery::peer::Answer;
 
 use super::{MessageOut, Story};
 use crate::census::VisitOut;

@@ -9,7 +9,7 @@ use poem_openapi::{Object, OpenApi};
 use uuid::Uuid;
 use wardbell_domain::clock::wire_time;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::messages::{self, Filter, Summary};
+use wardbell_store::intake::messages::{self, Filter, Summary};
 
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Faults, ListOut, Optional, Tag, path_id};

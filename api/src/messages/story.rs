@@ -5,10 +5,12 @@ use wardbell_domain::ids::{MessageId, OrganizationId};
 use wardbell_domain::visits::Visit;
 use wardbell_hl7::charset::Charset;
 use wardbell_store::audit::Subject;
-use wardbell_store::deliveries::{self, Delivery};
-use wardbell_store::follow_ups::{self, FollowedUp};
-use wardbell_store::messages::{self, Raw, Summary};
-use wardbell_store::{Connection, alerts, events, matches, visits};
+use wardbell_store::delivery::deliveries::{self, Delivery};
+use wardbell_store::intake::events;
+use wardbell_store::intake::follow_ups::{self, FollowedUp};
+use wardbell_store::intake::messages::{self, Raw, Summary};
+use wardbell_store::matching::matches;
+use wardbell_store::{Connection, alerts, visits};
 
 use crate::wire::{ApiError, ApiResult};
 

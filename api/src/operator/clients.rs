@@ -8,7 +8,7 @@ use uuid::Uuid;
 use wardbell_domain::patient::fields;
 use wardbell_domain::secret;
 use wardbell_fhir::smart::check_jwks;
-use wardbell_store::clients::{self, Change, Client};
+use wardbell_store::access::clients::{self, Change, Client};
 
 use super::owner;
 use crate::access::Operator;

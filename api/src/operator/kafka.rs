@@ -9,10 +9,11 @@ use poem_openapi::{Object, OpenApi};
 use wardbell_domain::clock::{Moment, wire_time};
 use wardbell_domain::code::Code;
 use wardbell_domain::delivery::DeliveryStatus;
-use wardbell_domain::kafka::{Kafka, outlet, topic_name};
+use wardbell_domain::delivery::kafka::{Kafka, outlet, topic_name};
 use wardbell_domain::link::topics::Topic;
 use wardbell_domain::organization::Organization;
-use wardbell_store::{Connection, PageRequest, Transaction, deliveries, destinations, kafka, organizations};
+use wardbell_store::delivery::{deliveries, destinations};
+use wardbell_store::{Connection, PageRequest, Transaction, kafka, organizations};
 
 use crate::access::Operator;
 use crate::wire::{ApiError, ApiResult, Faults, JsonBody, Nothing, Optional, Required, Tag, path_id};

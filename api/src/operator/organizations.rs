@@ -8,7 +8,8 @@ use wardbell_domain::access::Role;
 use wardbell_domain::clock;
 use wardbell_domain::organization::{Mode, Organization};
 use wardbell_domain::patient::fields;
-use wardbell_store::{clients, organizations};
+use wardbell_store::access::clients;
+use wardbell_store::organizations;
 
 use super::positive;
 use crate::access::Operator;

@@ -7,8 +7,9 @@ use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use uuid::Uuid;
 use wardbell_domain::matching::links::{Link, Mrn};
+use wardbell_store::alerts;
 use wardbell_store::audit::Action;
-use wardbell_store::{alerts, links};
+use wardbell_store::matching::mrn_links;
 
 use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Deleted, ListOut, Tag, path_id};
@@ -35,7 +36,7 @@ impl MrnLinks {
     ) -> ApiResult<Json<ListOut<LinkOut>>> {
         let mut connection = caller.connection().await?;
         let patient = caller.patient(&mut connection, &id).await?;
-        let mut items = links::of_patient(&mut connection, &patient).await?;
+        let mut items = mrn_links::of_patient(&mut connection, &patient).await?;
         // A dismissed MRN is somebody else's.
         items.retain(|link| !link.dismissed);
         // Another organization's MRN tells where the patient has been, so it shows only beside an alert that may be read.
@@ -66,7 +67,7 @@ impl MrnLinks {
     ) -> ApiResult<Json<Deleted>> {
         let mut transaction = caller.begin().await?;
         let patient = caller.patient(&mut transaction, &id).await?;
-        if !links::delete(&mut transaction, &patient, path_id(&link_id, "link")?).await? {
+        if !mrn_links::delete(&mut transaction, &patient, path_id(&link_id, "link")?).await? {
             return Err(ApiError::not_found("link"));
         }
         caller.audit(&mut transaction, Action::DeleteLink, &[patient.id.into()]).await?;

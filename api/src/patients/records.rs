@@ -4,9 +4,10 @@ use poem::http::StatusCode;
 use poem_openapi::param::{Path, Query};
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
+use wardbell_domain::patient::NotSaved;
 use wardbell_domain::patient::Patient;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::patients::{self, Browsing, NotSaved};
+use wardbell_store::patients::{self, Browsing};
 
 use super::forms::{PatientIn, PatientOut, SearchIn};
 use crate::access::{Caller, may};

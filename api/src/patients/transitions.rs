@@ -5,10 +5,11 @@ use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
 use wardbell_domain::care::Timeline;
 use wardbell_domain::clock::Moment;
-use wardbell_domain::news::News;
+use wardbell_domain::event::code_system::CodeSystem;
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::visit::{Diagnosis, PatientClass};
 use wardbell_domain::patient::Patient;
 use wardbell_domain::transitions::{Course, Transition, TransitionKind};
-use wardbell_domain::visit::{Diagnosis, PatientClass};
 use wardbell_store::alerts;
 use wardbell_store::audit::Action;
 
@@ -184,10 +185,6 @@ fn joined(diagnoses: &News<Vec<Diagnosis>>, part: impl Fn(&Diagnosis) -> &str) -
 
 /// The OID and the name. A system that we do not know keeps the sender's word as both.
 fn code_system(diagnosis: &Diagnosis) -> (&str, &str) {
-    match diagnosis.system.to_ascii_uppercase().replace('-', "").as_str() {
-        "I10" | "I10C" | "ICD10" | "ICD10CM" => ("2.16.840.1.113883.6.90", "ICD-10-CM"),
-        "I9" | "I9C" | "I9CDX" | "ICD9" | "ICD9CM" => ("2.16.840.1.113883.6.103", "ICD-9-CM"),
-        "SCT" | "SNOMED" | "SNOMEDCT" => ("2.16.840.1.113883.6.96", "SNOMED CT"),
-        _ => (&diagnosis.system, &diagnosis.system),
-    }
+    CodeSystem::called(&diagnosis.system)
+        .map_or((&diagnosis.system, &diagnosis.system), |known| (known.oid, known.name))
 }

@@ -12,8 +12,10 @@ use wardbell_domain::alerting::is_monitored;
 use wardbell_domain::clock::wire_time;
 use wardbell_domain::matching::links::{Link, Mrn};
 use wardbell_store::audit::{self, Action, Subject};
-use wardbell_store::reviews::{self, Review, Reviewer};
-use wardbell_store::{Connection, alerts, fan_out, links, patients};
+use wardbell_store::delivery::fan_out;
+use wardbell_store::matching::mrn_links;
+use wardbell_store::matching::reviews::{self, Review, Reviewer};
+use wardbell_store::{Connection, alerts, patients};
 
 use crate::Api;
 use crate::access::{Caller, Operator, may};
@@ -121,7 +123,8 @@ impl Desk {
             return Err(ApiError::not_found("review"));
         }
         if let Some(mrn) = Mrn::of(review.reported.sender, &review.reported.event) {
-            links::set(&mut transaction, &Link { mrn, patient: patient.id, dismissed: !confirmed }).await?;
+            mrn_links::set(&mut transaction, &Link { mrn, patient: patient.id, dismissed: !confirmed })
+                .await?;
         }
         if confirmed {
             let raised =

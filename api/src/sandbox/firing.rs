@@ -2,15 +2,17 @@
 //! the trigger replies.
 
 use wardbell_domain::alerting::ALERTING_TRIGGERS;
-use wardbell_domain::cloud_event::EventType;
+use wardbell_domain::delivery::cloud_event::EventType;
+use wardbell_domain::delivery::destination::{Destination, DestinationKind, Form, NotificationType};
 use wardbell_domain::delivery::{DeliveryStatus, fan_out};
-use wardbell_domain::destination::{Destination, DestinationKind, Form, NotificationType};
+use wardbell_domain::event::trigger::Trigger;
 use wardbell_domain::ids::MessageId;
-use wardbell_domain::trigger::Trigger;
 use wardbell_hl7::charset::Charset;
 use wardbell_hl7::{Message, samples, writing};
-use wardbell_store::events::{self, Reported};
-use wardbell_store::{Connection, alerts, destinations, messages, outbox, patients, sources};
+use wardbell_store::delivery::{destinations, outbox};
+use wardbell_store::intake::events::{self, Reported};
+use wardbell_store::intake::{messages, sources};
+use wardbell_store::{Connection, alerts, patients};
 
 use super::Developer;
 use crate::wire::{ApiError, ApiResult};

@@ -7,10 +7,10 @@ use poem_openapi::payload::{Json, PlainText};
 use poem_openapi::{Object, OpenApi};
 use uuid::Uuid;
 use wardbell_domain::alerting::ALERTING_TRIGGERS;
-use wardbell_domain::cloud_event::EventType;
+use wardbell_domain::delivery::cloud_event::EventType;
+use wardbell_domain::delivery::signing::SigningKey;
+use wardbell_domain::event::trigger::Trigger;
 use wardbell_domain::organization::Mode;
-use wardbell_domain::signing::SigningKey;
-use wardbell_domain::trigger::Trigger;
 use wardbell_store::organizations;
 
 use crate::access::{Caller, may};

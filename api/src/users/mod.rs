@@ -1,15 +1,15 @@
 //! The people who log in to the console: for an organization's administrators, and for the operator.
 
-mod register;
+mod directory;
 
+use directory::{Directory, UserChange, UserIn, UserOut};
 use poem::Request;
 use poem_openapi::param::{Path, Query};
 use poem_openapi::payload::Json;
 use poem_openapi::{Object, OpenApi};
-use register::{Register, UserChange, UserIn, UserOut};
 use wardbell_domain::user;
+use wardbell_store::access::{sessions, users};
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::{sessions, users};
 
 use crate::access::{Caller, Credential, Operator, may, passwords};
 use crate::wire::{
@@ -43,7 +43,7 @@ impl Users {
         body: JsonBody<UserIn>,
     ) -> ApiResult<Created<UserOut>> {
         let organization = caller.organization.id;
-        Register::from(caller).create(organization, &body.0).await
+        Directory::from(caller).create(organization, &body.0).await
     }
 
     /// List users, oldest first
@@ -54,7 +54,7 @@ impl Users {
         cursor: Query<Optional>,
         limit: Query<Optional>,
     ) -> ApiResult<Json<ListOut<UserOut>>> {
-        Register::from(caller).list(&cursor, &limit).await
+        Directory::from(caller).list(&cursor, &limit).await
     }
 
     /// Change or disable a user
@@ -67,13 +67,13 @@ impl Users {
         id: Path<String>,
         body: JsonBody<UserChange>,
     ) -> ApiResult<Json<UserOut>> {
-        Register::from(caller).update(&id, &body.0).await
+        Directory::from(caller).update(&id, &body.0).await
     }
 
     /// Give a user a new, generated password, and end their sessions
     #[oai(path = "/api/v1/users/:id/rotate", method = "post", operation_id = "reset_password")]
     async fn rotate(&self, caller: Caller<may::Users>, id: Path<String>) -> ApiResult<Json<UserOut>> {
-        Register::from(caller).rotate(&id).await
+        Directory::from(caller).rotate(&id).await
     }
 
     /// Change your own password, and end your other sessions
@@ -116,7 +116,7 @@ impl Users {
         let named = Faults::only(|faults| faults.id("organization_id", &body.0.organization_id))?;
         let organization =
             crate::operator::named_or_only(&mut *operator.api.database.connection().await?, named).await?;
-        Register::from(operator).create(organization.id, &body.0.user).await
+        Directory::from(operator).create(organization.id, &body.0.user).await
     }
 
     /// List every organization's users, oldest first
@@ -127,7 +127,7 @@ impl Users {
         cursor: Query<Optional>,
         limit: Query<Optional>,
     ) -> ApiResult<Json<ListOut<UserOut>>> {
-        Register::from(operator).list(&cursor, &limit).await
+        Directory::from(operator).list(&cursor, &limit).await
     }
 
     /// Change or disable any user
@@ -138,12 +138,12 @@ impl Users {
         id: Path<String>,
         body: JsonBody<UserChange>,
     ) -> ApiResult<Json<UserOut>> {
-        Register::from(operator).update(&id, &body.0).await
+        Directory::from(operator).update(&id, &body.0).await
     }
 
     /// Give any user a new, generated password, and end their sessions
     #[oai(path = "/admin/v1/users/:id/rotate", method = "post", operation_id = "reset_any_password")]
     async fn rotate_as_operator(&self, operator: Operator, id: Path<String>) -> ApiResult<Json<UserOut>> {
-        Register::from(operator).rotate(&id).await
+        Directory::from(operator).rotate(&id).await
     }
 }

@@ -12,7 +12,7 @@ use poem_openapi::types::ParseFromJSON;
 use poem_openapi::{ApiExtractor, ApiExtractorType, ExtractParamOptions, ResponseContent};
 use serde_json::Value;
 use tokio_util::bytes::Bytes;
-use wardbell_hl7::charset::UTF8_BOM;
+use wardbell_domain::text::without_bom;
 
 use super::{ApiError, ApiResult};
 use crate::intake::budget::Share;
@@ -69,7 +69,7 @@ impl std::ops::Deref for Buffered {
 
 impl Buffered {
     pub fn without_bom(&self) -> &[u8] {
-        self.strip_prefix(UTF8_BOM).unwrap_or(self)
+        without_bom(self)
     }
 }
 
@@ -170,7 +170,7 @@ pub async fn json_of(request: &Request, body: Body) -> ApiResult<Value> {
 }
 
 pub fn parse_json(bytes: &[u8], limits: &Limits) -> ApiResult<Value> {
-    let bytes = bytes.strip_prefix(UTF8_BOM).unwrap_or(bytes).trim_ascii();
+    let bytes = without_bom(bytes).trim_ascii();
     let too_deep =
         || ApiError::invalid("body", format!("is nested deeper than the limit of {}", limits.json_depth));
     match serde_json::from_slice(if bytes.is_empty() { b"{}" } else { bytes }) {

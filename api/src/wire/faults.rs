@@ -5,7 +5,7 @@ use std::convert::Infallible;
 use std::fmt::Display;
 
 use wardbell_domain::clock::Moment;
-use wardbell_domain::visit::LONGEST_CODE;
+use wardbell_domain::event::visit::LONGEST_CODE;
 
 use super::error::Fault;
 use super::field::Field;

@@ -6,7 +6,8 @@ use uuid::Uuid;
 
 use crate::census::{Facility, UnitCensus};
 use crate::clock::{Moment, wire_time};
-use crate::cloud_event::{CloudEvent, CloudEventError};
+use crate::delivery::cloud_event::{CloudEvent, CloudEventError};
+use crate::delivery::destination::Destination;
 use crate::ids::{AlarmId, OrganizationId};
 use crate::secret::digest_of_parts;
 use crate::source::Source;
@@ -157,6 +158,16 @@ pub fn after(open: Option<&Alarm>, reading: &Reading, owner: OrganizationId, now
 }
 
 impl Alarm {
+    pub fn is_for(&self, Destination { options, .. }: &Destination) -> bool {
+        let facility = self.details["facility"].as_str();
+        options.alarms && facility.is_none_or(|code| options.filters.admit_facility(code))
+    }
+
+    /// They hear when a feed stops or is held, whether or not they asked.
+    pub fn is_for_administrators(&self) -> bool {
+        self.kind != AlarmKind::Capacity && self.cleared_at.is_none()
+    }
+
     /// Tells that it was raised or cleared, with the reading that did it.
     pub fn cloud_event(&self, reading: &Reading) -> Result<CloudEvent, CloudEventError> {
         let mut data = json!({

@@ -1,12 +1,12 @@
 //! Which events alert whom.
 
 use crate::clock::Moment;
+use crate::event::trigger::Trigger::{self, *};
 use crate::event::{Event, Origin};
 use crate::ids::OrganizationId;
 use crate::organization::{Mode, Organization};
 use crate::patient::Patient;
 use crate::source::Source;
-use crate::trigger::Trigger::{self, *};
 
 /// None of these names a second patient, as a bed swap or a merge does.
 pub const ALERTING_TRIGGERS: [Trigger; 14] = [
@@ -49,12 +49,12 @@ pub fn raises_alerts(event: &Event, mode: Mode) -> bool {
     (event.listing.is_none() || event.person.is_somebody())
         && event.origin == Origin::Hospital
         && ALERTING_TRIGGERS.contains(&event.trigger)
-        && is_real(event, mode)
+        && is_real(event.training, mode)
 }
 
 /// In production, what is marked as training has no effect at all.
-pub fn is_real(event: &Event, mode: Mode) -> bool {
-    !(event.training && mode == Mode::Production)
+pub fn is_real(is_training: bool, mode: Mode) -> bool {
+    !(is_training && mode == Mode::Production)
 }
 
 /// Goes by when the message arrived, so that neither a backlog nor a replay reaches back before the start.
@@ -66,7 +66,7 @@ pub fn is_monitored(patient: &Patient, received_at: Moment) -> bool {
 mod tests {
     use super::*;
     use crate::source::SourceKind;
-    use crate::stories::event;
+    use crate::test_stories::event;
 
     #[test]
     fn training_messages_alert_only_a_sandbox() {

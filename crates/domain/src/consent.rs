@@ -8,12 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::clock::Moment;
 use crate::event::Event;
+use crate::event::person::{Person, Sex, digits_of};
+use crate::event::visit::short_code;
 use crate::ids::{ConsentId, OptOutId, OrganizationId};
 use crate::matching::spelling::plain;
 use crate::matching::{self, Candidate, Identity, Outcome, Tie};
 use crate::patient::{Demographics, Patient};
-use crate::person::{Person, Sex, digits_of};
-use crate::visit::short_code;
 
 /// The operator's record of a person who wants no alerts. It needs no subscription, and outlasts any.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -183,9 +183,9 @@ impl OptOut {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::news::News;
-    use crate::person::Identifier;
-    use crate::stories::{demographics, event, hour, patient};
+    use crate::event::news::News;
+    use crate::event::person::Identifier;
+    use crate::test_stories::{demographics, event, hour, patient};
 
     fn opt_out(organization: Option<OrganizationId>, person: Demographics) -> Consents {
         Consents::from_iter([Record::OptOut(Box::new(OptOut {

@@ -1,7 +1,6 @@
 //! Wardbell's words as types, and its rules as pure functions. No I/O, no async.
 
 pub mod access;
-pub mod address_guard;
 pub mod alarm;
 pub mod alerting;
 pub mod beds;
@@ -10,45 +9,32 @@ pub mod census;
 pub mod chain;
 pub mod chart;
 pub mod clock;
-pub mod cloud_event;
 pub mod code;
 pub mod consent;
 pub mod csv;
 pub mod delivery;
-pub mod destination;
 pub mod event;
-pub mod filters;
 pub mod ids;
-pub mod json_adt;
-pub mod kafka;
 pub mod language;
-pub mod letter;
 pub mod link;
 pub mod matching;
 pub mod message;
-pub mod news;
-pub mod notice;
 pub mod organization;
-pub mod particulars;
 pub mod patient;
-pub mod peer;
-pub mod person;
 pub mod reordering;
 pub mod report;
 pub mod room_roster;
 pub mod roster;
 pub mod secret;
-pub mod signing;
 pub mod simulation;
 pub mod source;
 pub mod subscription;
+pub mod text;
 pub mod transitions;
-pub mod trigger;
 pub mod user;
 pub mod usps;
-pub mod visit;
 pub mod visits;
 pub mod worklist;
 
 #[cfg(test)]
-mod stories;
+mod test_stories;

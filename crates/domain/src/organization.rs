@@ -4,8 +4,8 @@ use chrono::NaiveDate;
 use chrono_tz::Tz;
 
 use crate::clock::{Moment, day_in};
+use crate::delivery::kafka::Kafka;
 use crate::ids::OrganizationId;
-use crate::kafka::Kafka;
 
 crate::coded! {
     pub enum Mode {

@@ -33,7 +33,7 @@ pub fn released(waiting: &[(Moment, Option<Moment>)], settings: &SourceSettings,
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stories::hour;
+    use crate::test_stories::hour;
 
     #[test]
     fn a_due_message_takes_along_those_that_happened_before_it() {

@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::chart::Class;
+use crate::delivery::peer::{FhirReply, FollowUp};
 use crate::event::Event;
+use crate::event::news::News;
+use crate::event::person::{Identifier, Person};
 use crate::ids::{OrganizationId, SourceId};
-use crate::news::News;
-use crate::peer::{FhirReply, FollowUp};
-use crate::person::{Identifier, Person};
 
 crate::coded! {
     pub enum SourceKind {
@@ -84,6 +84,12 @@ pub struct SourceSettings {
 }
 
 impl SourceSettings {
+    pub fn map_facility(&self, code: &mut String) {
+        if let Some(mapped) = self.facility_codes.get(code) {
+            code.clone_from(mapped);
+        }
+    }
+
     /// Hospitals often mark observation and day surgery in the patient type or the service, and not in the class.
     pub fn map_class(&self, event: &mut Event) {
         let said = [&event.particulars.patient_type, &event.particulars.service, &event.visit.details.class];
@@ -116,8 +122,21 @@ pub fn fingerprint_of(certificate: &[u8]) -> String {
     hex::encode(Sha256::digest(certificate))
 }
 
-/// Reads a certificate's fingerprint, with or without the colons that OpenSSL prints.
+/// Reads a certificate's fingerprint, with or without the label and the colons that OpenSSL prints.
 pub fn certificate_fingerprint(text: &str) -> Result<String, &'static str> {
-    let bytes = hex::decode(text.trim().replace(':', "")).ok().filter(|bytes| bytes.len() == 32);
+    let digits = text.rsplit_once('=').map_or(text, |(_, digits)| digits);
+    let bytes = hex::decode(digits.trim().replace(':', "")).ok().filter(|bytes| bytes.len() == 32);
     bytes.map(hex::encode).ok_or("must be a SHA-256 fingerprint: 64 hexadecimal digits")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::certificate_fingerprint;
+
+    #[test]
+    fn a_fingerprint_is_read_as_openssl_prints_it() {
+        let printed = format!("sha256 Fingerprint={}\n", ["0C"; 32].join(":"));
+        assert_eq!(certificate_fingerprint(&printed), Ok("0c".repeat(32)));
+        assert!(certificate_fingerprint(&format!("SHA1 Fingerprint={}", ["0C"; 20].join(":"))).is_err());
+    }
 }

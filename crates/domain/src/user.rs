@@ -5,8 +5,8 @@ use chrono::TimeDelta;
 
 use crate::access::Role;
 use crate::clock::Moment;
+use crate::delivery::letter;
 use crate::ids::{OrganizationId, UserId};
-use crate::patient::fields;
 use crate::secret::digest_of_parts;
 
 const PASSWORD_LENGTHS: std::ops::RangeInclusive<usize> = 12..=1024;
@@ -32,7 +32,7 @@ impl User {
 }
 
 pub fn email(text: &str) -> Result<String, &'static str> {
-    fields::email(text.trim()).map(|address| address.to_lowercase())
+    letter::address(text).map(|address| address.to_lowercase())
 }
 
 pub fn password(text: &str) -> Result<String, &'static str> {

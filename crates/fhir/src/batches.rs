@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
-use wardbell_domain::peer::MOST_IN_A_BATCH;
+use wardbell_domain::delivery::peer::MOST_IN_A_BATCH;
 
 use crate::json::extent;
 use crate::outcome::{Problem, outcome};

@@ -12,7 +12,12 @@ use crate::smart::{ACCEPTED_ALGORITHMS, token_url};
 
 pub fn statement(base: &str, now: Moment) -> Value {
     let resource = |kind: &ResourceType| {
-        let parameter = |(name, form, _): (&str, Form, &str)| json!({"name": name, "type": match form { Form::Token => "token", Form::Reference(_) => "reference", Form::Date => "date" }});
+        let parameter = |(name, form, _): (&str, Form, &str)| {
+            json!({
+                "name": name,
+                "type": match form { Form::Token => "token", Form::Reference(_) => "reference", Form::Date => "date" },
+            })
+        };
         json!({
             "type": kind, "supportedProfile": kind.profiles(), "versioning": "no-version",
             "interaction": [{"code": "read"}, {"code": "search-type"}],
@@ -21,7 +26,11 @@ pub fn statement(base: &str, now: Moment) -> Value {
     };
     let in_messages = |kind: &str, profiles: &[&str]| {
         let profiles = Vec::from_iter(profiles.iter().map(|name| da_vinci(name)));
-        json!({"type": kind, "supportedProfile": profiles, "documentation": "Only in notifications. It cannot be read or searched."})
+        json!({
+            "type": kind,
+            "supportedProfile": profiles,
+            "documentation": "Only in notifications. It cannot be read or searched.",
+        })
     };
     let headers = [
         "admit-notification-messageheader",
@@ -51,8 +60,16 @@ pub fn statement(base: &str, now: Moment) -> Value {
             "resource": Vec::from_iter(resources),
             "interaction": (["transaction", "batch"].map(|code| json!({"code": code, "documentation": "Only of $process-message."}))),
             "operation": [
-                {"name": "process-message", "definition": "http://hl7.org/fhir/OperationDefinition/MessageHeader-process-message", "documentation": "Only synchronous."},
-                {"name": "export", "definition": "http://hl7.org/fhir/uv/bulkdata/OperationDefinition/export", "documentation": "Only of the type Bundle: the caller's notifications."},
+                {
+                    "name": "process-message",
+                    "definition": "http://hl7.org/fhir/OperationDefinition/MessageHeader-process-message",
+                    "documentation": "Only synchronous.",
+                },
+                {
+                    "name": "export",
+                    "definition": "http://hl7.org/fhir/uv/bulkdata/OperationDefinition/export",
+                    "documentation": "Only of the type Bundle: the caller's notifications.",
+                },
             ],
         }],
     })

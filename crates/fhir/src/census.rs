@@ -7,8 +7,8 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use wardbell_domain::clock::Moment;
+use wardbell_domain::event::person::Person;
 use wardbell_domain::link::snapshot::patient_id;
-use wardbell_domain::person::Person;
 
 use crate::json::{ESCAPED_IN_AN_ID, Element, type_and_id};
 use crate::received::{parse_json, person};

@@ -3,14 +3,14 @@
 use serde_json::{Value, json};
 use wardbell_domain::chart::{self, Class};
 use wardbell_domain::code::Code;
-use wardbell_domain::trigger::Trigger::{self, *};
+use wardbell_domain::event::code_system::CodeSystem;
+use wardbell_domain::event::trigger::Trigger::{self, *};
 
 use crate::json::{Element, coding, concept, unknown};
 
 pub const EVENTS: &str = "http://hl7.org/fhir/us/davinci-alerts/CodeSystem/notification-event";
 pub const NPI: &str = "http://hl7.org/fhir/sid/us-npi";
 pub const URI: &str = "urn:ietf:rfc:3986";
-const SNOMED: &str = "http://snomed.info/sct";
 const NUBC_DISCHARGE: &str = "https://www.nubc.org/CodeSystem/PatDischargeStatus";
 /// The physical types of a unit, a room and a bed.
 pub const PLACE_PARTS: [&str; 3] = ["wa", "ro", "bd"];
@@ -86,7 +86,9 @@ pub fn identifier_type(said: &str) -> Value {
 
 pub fn encounter_type(admission_type: Option<&str>, patient_type: Option<&str>) -> Value {
     match (admission_type, patient_type) {
-        (Some("E" | "R"), _) | (None, None) => concept(SNOMED, chart::encounter_type(admission_type)),
+        (Some("E" | "R"), _) | (None, None) => {
+            concept(CodeSystem::SNOMED.uri, chart::encounter_type(admission_type))
+        }
         (Some(other), _) => coded_or_text("v2-0007", "A C E L N R U", other),
         (None, Some(words)) => json!({"text": words}),
     }
@@ -116,9 +118,9 @@ pub fn admit_source(said: &str) -> Value {
 }
 
 pub fn gender(said: &str) -> &'static str {
-    match wardbell_domain::person::Sex::from_local_code(said) {
-        Some(wardbell_domain::person::Sex::Female) => "female",
-        Some(wardbell_domain::person::Sex::Male) => "male",
+    match wardbell_domain::event::person::Sex::from_local_code(said) {
+        Some(wardbell_domain::event::person::Sex::Female) => "female",
+        Some(wardbell_domain::event::person::Sex::Male) => "male",
         None if ["O", "A", "N", "X", "OTHER"].iter().any(|code| code.eq_ignore_ascii_case(said)) => "other",
         None => "unknown",
     }
@@ -179,18 +181,9 @@ pub fn read_disposition(concept: &Value, event_code: &str) -> Option<String> {
     number.map(|number| format!("{number:02}")).or_else(|| concept.words())
 }
 
-/// Each with the names that HL7 v2 feeds give it, the standard one first.
-const CLINICAL_SYSTEMS: [(&str, &[&str]); 3] = [
-    ("http://hl7.org/fhir/sid/icd-10-cm", &["I10", "I10C", "ICD10", "ICD10CM"]),
-    ("http://hl7.org/fhir/sid/icd-9-cm", &["I9", "I9C", "I9CDX", "ICD9", "ICD9CM"]),
-    (SNOMED, &["SCT", "SNOMEDCT", "SNOMED"]),
-];
-
 /// A diagnosis or a reason. In a system that we do not know, its words are all that is told.
 pub fn clinical(code: &str, system: &str, words: &str) -> Value {
-    let name = system.to_ascii_uppercase().replace(['-', ' '], "");
-    let known =
-        CLINICAL_SYSTEMS.iter().find(|(_, names)| names.contains(&name.as_str())).map(|(uri, _)| *uri);
+    let known = CodeSystem::called(system).map(|known| known.uri);
     match known.or(Some(system).filter(|system| is_uri(system))).filter(|_| !code.is_empty()) {
         Some(uri) => json!({"coding": [coding(uri, code)], "text": words}),
         None => json!({"text": if words.is_empty() { code } else { words }}),
@@ -199,12 +192,12 @@ pub fn clinical(code: &str, system: &str, words: &str) -> Value {
 
 /// The code, and its system as HL7 v2 would name it.
 pub fn read_clinical(concept: &Value) -> Option<(String, String)> {
-    let in_system = |(uri, names): &(&str, &[&str])| {
-        let coding = concept.codings().find(|coding| coding["system"] == *uri)?;
-        coding["code"].text().zip(names.first().map(ToString::to_string))
+    let in_system = |system: &CodeSystem| {
+        let coding = concept.codings().find(|coding| coding["system"] == system.uri)?;
+        Some((coding["code"].text()?, system.in_hl7.to_owned()))
     };
     let any = |coding: &Value| Some((coding["code"].text()?, coding["system"].text().unwrap_or_default()));
-    CLINICAL_SYSTEMS.iter().find_map(in_system).or_else(|| concept.codings().find_map(any))
+    CodeSystem::ALL.iter().find_map(in_system).or_else(|| concept.codings().find_map(any))
 }
 
 pub fn is_uri(text: &str) -> bool {

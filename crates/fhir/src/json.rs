@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 use uuid::Uuid;
 use wardbell_domain::clock::{Moment, from_wall_clock};
 use wardbell_domain::secret::digest_of_parts;
+use wardbell_domain::text::kept;
 
-const MOST_CHARACTERS: usize = 1000;
 pub(crate) const ESCAPED_IN_AN_ID: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
 
 /// An element of somebody else's resource.
@@ -30,9 +30,7 @@ pub trait Element {
 impl Element for Value {
     fn text(&self) -> Option<String> {
         let text = match self {
-            Self::String(text) => {
-                text.trim().chars().filter(|letter| *letter != '\0').take(MOST_CHARACTERS).collect()
-            }
+            Self::String(text) => kept(text),
             Self::Number(number) => number.to_string(),
             _ => String::new(),
         };

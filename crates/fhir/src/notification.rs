@@ -7,8 +7,8 @@ use uuid::Uuid;
 use wardbell_domain::chart::{Chart, Class, Course, Notification};
 use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
-use wardbell_domain::peer::{EventCodes, Identity, Omitted, Recipient};
-use wardbell_domain::trigger::Trigger;
+use wardbell_domain::delivery::peer::{EventCodes, Identity, Omitted, Recipient};
+use wardbell_domain::event::trigger::Trigger;
 
 use crate::codes::{EVENTS, Happening, da_vinci};
 use crate::forwarding;

@@ -74,7 +74,14 @@ impl Problem {
 }
 
 pub fn outcome<'a>(issues: impl IntoIterator<Item = &'a Issue>) -> Value {
-    let issue = |issue: &Issue| json!({"severity": issue.severity, "code": issue.code, "diagnostics": issue.to_string(), "expression": [issue.element]});
+    let issue = |issue: &Issue| {
+        json!({
+            "severity": issue.severity,
+            "code": issue.code,
+            "diagnostics": issue.to_string(),
+            "expression": [issue.element],
+        })
+    };
     tidy(json!({"resourceType": "OperationOutcome", "issue": Vec::from_iter(issues.into_iter().map(issue))}))
 }
 

@@ -6,8 +6,6 @@ use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 use crate::delimiters::Delimiters;
 
-pub const UTF8_BOM: &[u8] = b"\xEF\xBB\xBF";
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Charset(&'static Encoding);
 

@@ -24,7 +24,7 @@ pub mod writing;
 
 pub use fingerprint::fingerprint;
 pub use message::{Field, Message, Segment, Unreadable};
-pub use reading::{Reading, Refused, filed};
+pub use reading::{Reading, Refused, filed, to_store};
 pub use timestamp::Zones;
 
 #[cfg(test)]

@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use thiserror::Error;
-use wardbell_domain::news::News;
+use wardbell_domain::event::news::News;
+use wardbell_domain::text::kept;
 
 use crate::charset::Charset;
 use crate::delimiters::Delimiters;
 use crate::escapes::unescape;
 use crate::splitting::is_padding;
 
-/// Bounds on what is read out of a message. The message itself is kept whole.
-const MOST_CHARACTERS: usize = 1000;
+/// Bounds what is read out of a message. The message itself is kept whole.
 const MOST_REPETITIONS: usize = 100;
 
 #[derive(Clone, Copy, Debug, Error, PartialEq, Eq)]
@@ -185,10 +185,7 @@ impl<'a> Field<'a> {
             return None;
         }
         let text = unescape(raw, &self.message.delimiters, self.message.charset);
-        // PostgreSQL cannot keep a NUL in text.
-        let text: String =
-            text.trim().chars().filter(|letter| *letter != '\0').take(MOST_CHARACTERS).collect();
-        Some(text).filter(|text| !text.is_empty())
+        Some(kept(&text)).filter(|text| !text.is_empty())
     }
 
     /// What was read from this field, or else whether the sender erased it or just said nothing.

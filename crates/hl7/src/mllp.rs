@@ -1,5 +1,7 @@
 //! MLLP framing: byte 0x0B, the content, then 0x1C 0x0D.
 
+use crate::splitting::is_header;
+
 const START: u8 = 0x0B;
 const END: u8 = 0x1C;
 
@@ -16,7 +18,7 @@ pub enum Piece {
 }
 
 /// Finds frames in a stream that may be split anywhere. It hands their content on as it comes and
-/// holds back four bytes at most, so a frame of any size costs no memory here.
+/// holds back a few bytes at most, so a frame of any size costs no memory here.
 #[derive(Debug, Default)]
 pub struct Deframer {
     in_frame: bool,
@@ -42,7 +44,7 @@ impl Deframer {
             }
             rest = match from_marker {
                 [] => return pieces,
-                [START, after @ ..] if !self.in_frame || begins_with_header(after) => {
+                [START, after @ ..] if !self.in_frame || begins_with_header(after) == Some(true) => {
                     self.in_frame = true;
                     pieces.push(Piece::Start);
                     after
@@ -53,7 +55,7 @@ impl Deframer {
                     after
                 }
                 [marker, after @ ..]
-                    if after.is_empty() || (*marker == START && may_become_header(after)) =>
+                    if after.is_empty() || (*marker == START && begins_with_header(after).is_none()) =>
                 {
                     self.undecided = from_marker.to_vec();
                     return pieces;
@@ -68,14 +70,13 @@ impl Deframer {
     }
 }
 
-const HEADERS: [&[u8]; 3] = [b"MSH|", b"BHS|", b"FHS|"];
-
-fn begins_with_header(bytes: &[u8]) -> bool {
-    HEADERS.iter().any(|header| bytes.starts_with(header))
-}
-
-fn may_become_header(bytes: &[u8]) -> bool {
-    HEADERS.iter().any(|header| header.starts_with(bytes))
+/// None until more has come. The frame's end settles it, so a whole frame never waits.
+fn begins_with_header(bytes: &[u8]) -> Option<bool> {
+    const LOOKS_AHEAD: usize = 32;
+    let ahead = bytes.get(..LOOKS_AHEAD).unwrap_or(bytes);
+    let marker = ahead.iter().position(|byte| [START, END].contains(byte));
+    let is_a_header = is_header(ahead.split_at(marker.unwrap_or(ahead.len())).0);
+    (is_a_header || marker.is_some() || ahead.len() == LOOKS_AHEAD).then_some(is_a_header)
 }
 
 fn add_content(pieces: &mut Vec<Piece>, bytes: &[u8]) {
@@ -111,7 +112,11 @@ mod tests {
 
     #[test]
     fn a_frame_that_starts_again_drops_the_one_cut_short() {
-        assert_eq!(whole_frames([b"\x0BMSH|cut\x0BMSH|whole\x1C\r".as_slice()]), [b"MSH|whole"]);
+        for whole in ["MSH|whole", "msh|whole", "MSH#^~\\&#", "\r\nMSH|whole", "\u{FEFF} BHS|whole"] {
+            let stream = [b"\x0BMSH|cut".as_slice(), &frame(whole.as_bytes())].concat();
+            assert_eq!(whole_frames([stream.as_slice()]), [whole.as_bytes()]);
+            assert_eq!(whole_frames(stream.chunks(1)), [whole.as_bytes()]);
+        }
     }
 
     #[test]

@@ -3,8 +3,8 @@
 use thiserror::Error;
 use wardbell_domain::beds::{BedStatus, Step};
 use wardbell_domain::clock::Moment;
-use wardbell_domain::notice::{BookingNews, Notice, Subject};
-use wardbell_domain::visit::{PatientClass, short_code};
+use wardbell_domain::event::notice::{BookingNews, Notice, Subject};
+use wardbell_domain::event::visit::{PatientClass, short_code};
 
 use crate::events::{Times, is_training, mrns, visit};
 use crate::message::Message;

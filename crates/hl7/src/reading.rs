@@ -4,8 +4,9 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::message::NewMessage;
 use wardbell_domain::source::Source;
 
-use crate::ack::Refusal;
+use crate::ack::{Refusal, is_ack};
 use crate::charset::{Charset, Hints};
+use crate::fingerprint::fingerprint;
 use crate::message::{Message, Unreadable};
 use crate::splitting::Part;
 
@@ -44,6 +45,16 @@ fn hides_another(message: &Message) -> bool {
     let mut from_there = message.segments().skip(1).skip_while(|segment| !segment.text.contains(opening));
     from_there.any(|segment| segment.is("PID"))
         && message.segments().filter(|segment| segment.is("PID")).count() > 1
+}
+
+/// With its fingerprint. None for an acknowledgement, which is not stored.
+pub fn to_store(
+    source: &Source,
+    message: &Message,
+    body: Vec<u8>,
+    now: Moment,
+) -> Option<(NewMessage, [u8; 16])> {
+    (!is_ack(message)).then(|| (filed(source, message, body, now), fingerprint(source.id, message)))
 }
 
 /// The message with what the log files it under.

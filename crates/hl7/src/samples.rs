@@ -3,13 +3,13 @@
 use chrono::{DurationRound, TimeDelta};
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
-use wardbell_domain::news::News;
-use wardbell_domain::patient::Demographics;
-use wardbell_domain::person::{Identifier, Person};
-use wardbell_domain::trigger::Trigger::{self, *};
-use wardbell_domain::visit::{
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::person::{Identifier, Person};
+use wardbell_domain::event::trigger::Trigger::{self, *};
+use wardbell_domain::event::visit::{
     Clinician, Diagnosis, Facility, PatientClass, Place, VisitDetails, VisitReport,
 };
+use wardbell_domain::patient::Demographics;
 
 const HOSPITAL: &str = "Alder Creek Medical Center";
 

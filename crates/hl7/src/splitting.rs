@@ -1,8 +1,7 @@
 //! Cuts a frame, a request body or a file into its messages, as the bytes stream in.
 
 use encoding_rs::{Decoder, UTF_16BE, UTF_16LE};
-
-use crate::charset::UTF8_BOM;
+use wardbell_domain::text::UTF8_BOM;
 
 /// As much of a refused message as is kept, to address its acknowledgement.
 const HEAD_BYTES: usize = 4096;
@@ -202,6 +201,10 @@ impl Line {
             _ => Self::Other,
         }
     }
+}
+
+pub(crate) fn is_header(line: &[u8]) -> bool {
+    matches!(Line::of(without_padding(line).0, b'|'), Line::Header(_))
 }
 
 /// Tells a header from a line of free text that happens to begin with the same three letters.

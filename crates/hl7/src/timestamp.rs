@@ -3,7 +3,7 @@
 use chrono::{FixedOffset, NaiveDate, NaiveDateTime, TimeDelta, TimeZone};
 use chrono_tz::Tz;
 use wardbell_domain::clock::{Moment, from_wall_clock};
-use wardbell_domain::person::BirthDate;
+use wardbell_domain::event::person::BirthDate;
 
 /// The zones that a time without an offset may be in. The server's own is never one of them.
 #[derive(Clone, Copy, Debug)]

@@ -2,10 +2,10 @@
 
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
-use wardbell_domain::news::News;
-use wardbell_domain::person::{Address, Identifier, Name};
-use wardbell_domain::trigger::Trigger::{self, *};
-use wardbell_domain::visit::{Clinician, Diagnosis, Facility, Place};
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::person::{Address, Identifier, Name};
+use wardbell_domain::event::trigger::Trigger::{self, *};
+use wardbell_domain::event::visit::{Clinician, Diagnosis, Facility, Place};
 
 use crate::ack::{control_id, join};
 use crate::delimiters::Delimiters;

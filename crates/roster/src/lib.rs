@@ -5,11 +5,13 @@
 //! read right, or else it is reported: nothing is guessed silently.
 
 mod cells;
+pub mod changes;
 mod columns;
 mod dates;
 mod delimited;
 mod headings;
 pub mod lists;
+pub mod mentions;
 mod row;
 mod survey;
 mod table;

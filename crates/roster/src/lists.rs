@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 
 use wardbell_domain::census::reconciliation::Listed;
 use wardbell_domain::code::Code;
+use wardbell_domain::event::visit::{LONGEST_CODE, Place};
 use wardbell_domain::roster::ReadingOptions;
-use wardbell_domain::visit::{LONGEST_CODE, Place};
 
 use crate::cells::{self, LEGACY_ENCODINGS};
 use crate::columns::{Column, Form};

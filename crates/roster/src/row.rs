@@ -2,9 +2,9 @@
 
 use chrono::{Datelike, NaiveDate};
 use wardbell_domain::code::Code;
-use wardbell_domain::news::News;
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::person::Person;
 use wardbell_domain::patient::{Demographics, Patient, fields};
-use wardbell_domain::person::Person;
 use wardbell_domain::roster::Problem;
 use wardbell_domain::usps;
 

@@ -1,8 +1,8 @@
 //! Each kind of value: as it should be, repaired with a warning, or refused with the cause.
 
+use wardbell_domain::event::person::{Sex, digits_of};
 use wardbell_domain::matching::spelling::plain;
 use wardbell_domain::patient::fields;
-use wardbell_domain::person::{Sex, digits_of};
 
 /// The value, with what was done to repair it.
 pub type Read<T> = Result<(T, Option<&'static str>), &'static str>;

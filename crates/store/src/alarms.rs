@@ -8,7 +8,7 @@ use wardbell_domain::alarm::Alarm;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::{AlarmId, OrganizationId};
 
-use crate::paging::counted;
+use crate::postgres::paging::counted;
 use crate::schema::alarms;
 use crate::{Connection, Error, Page, PageRequest, Result};
 
@@ -66,7 +66,7 @@ pub async fn watched(connection: &mut Connection) -> Result<Vec<OrganizationId>>
 
 /// Until the transaction ends, nobody else raises or clears this organization's alarms.
 pub async fn take_turn(connection: &mut Connection, organization: OrganizationId) -> Result<()> {
-    crate::turns::take(connection, "alarms", &[organization]).await
+    crate::postgres::turns::take(connection, "alarms", &[organization]).await
 }
 
 /// Oldest first.

@@ -77,8 +77,8 @@ impl From<serde_json::Error> for Error {
     }
 }
 
-impl From<wardbell_domain::cloud_event::CloudEventError> for Error {
-    fn from(error: wardbell_domain::cloud_event::CloudEventError) -> Self {
+impl From<wardbell_domain::delivery::cloud_event::CloudEventError> for Error {
+    fn from(error: wardbell_domain::delivery::cloud_event::CloudEventError) -> Self {
         Self::Unreadable(error.to_string())
     }
 }

@@ -4,7 +4,7 @@ use diesel::prelude::*;
 use diesel::sql_types::BigInt;
 use diesel_async::RunQueryDsl;
 
-use crate::statement::statement;
+use crate::postgres::statement::statement;
 use crate::{Connection, Result};
 
 /// Each count stops at 100,000, so that asking stays cheap just when things go badly.

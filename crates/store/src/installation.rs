@@ -4,12 +4,13 @@ use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use wardbell_domain::peer::Identity;
+use wardbell_domain::delivery::peer::Identity;
 use wardbell_domain::secret;
 
+use crate::postgres::turns;
 use crate::schema::installation;
 use crate::sealing::{Purpose, open, seal};
-use crate::{Connection, Error, Result, audit, turns};
+use crate::{Connection, Error, Result, audit};
 
 /// Keys that never leave the service.
 #[derive(Serialize, Deserialize)]

@@ -5,16 +5,17 @@ use std::collections::HashSet;
 use diesel::prelude::*;
 use diesel_async::RunQueryDsl;
 use wardbell_domain::clock::Moment;
+use wardbell_domain::delivery::kafka::{Record, outlet};
 use wardbell_domain::ids::MessageId;
-use wardbell_domain::kafka::{Record, outlet};
 use wardbell_domain::organization::Organization;
 use wardbell_domain::source::Source;
 use wardbell_domain::visits::Folded;
 
+use crate::delivery::{deliveries, destinations, outbox};
+use crate::intake::sources::SourceRow;
 use crate::organizations::OrganizationRow;
 use crate::schema::{organizations, sources};
-use crate::sources::SourceRow;
-use crate::{Connection, Result, deliveries, destinations, outbox};
+use crate::{Connection, Result};
 
 /// Saves the organization's Kafka settings. With new ones, what had been given up is tried again, and with none, what was
 /// still owed is dropped.

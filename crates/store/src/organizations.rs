@@ -10,7 +10,7 @@ use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::organization::Organization;
 use wardbell_domain::secret;
 
-use crate::paging::counted;
+use crate::postgres::paging::counted;
 use crate::schema::organizations;
 use crate::sealing::Sealed;
 use crate::{Connection, Error, Page, PageRequest, Result};

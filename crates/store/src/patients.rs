@@ -11,12 +11,14 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::{OrganizationId, PatientId};
 use wardbell_domain::matching::{Identity, KeySpace};
 use wardbell_domain::organization::Organization;
+use wardbell_domain::patient::NotSaved;
 use wardbell_domain::patient::{Demographics, Patient, SearchTerms};
 use wardbell_domain::subscription::Subscription;
 
-use crate::document::Document;
+use crate::matching::mrn_links;
+use crate::postgres::document::Document;
 use crate::schema::{patient_counts, patients};
-use crate::{Connection, Error, Page, PageRequest, Result, links};
+use crate::{Connection, Error, Page, PageRequest, Result};
 
 #[derive(Queryable, QueryableByName, Selectable)]
 #[diesel(table_name = patients)]
@@ -59,18 +61,6 @@ pub(crate) fn lookup_keys(organization: &Organization, demographics: &Demographi
     blocking_keys.into_iter().chain([demographics.search_terms().key(organization.id)]).collect()
 }
 
-#[derive(Debug, thiserror::Error)]
-pub enum NotSaved {
-    /// The id is known with another person's data, which differs in these fields.
-    #[error("Overlay detected: this patient_id is registered with another person's data, which differs in {}", .0.join(", "))]
-    Overlay(Vec<&'static str>),
-    /// The customer's id is our id of another patient, so a path that named it would be ambiguous.
-    #[error("must not be the particle_patient_id of another patient")]
-    IdIsOurs,
-    #[error("the organization is at its limit of {most} patients (max_patients)")]
-    ListIsFull { most: u32 },
-}
-
 /// Creates the patient, or replaces the record that has this customer's id.
 pub async fn save(
     connection: &mut Connection,
@@ -97,7 +87,7 @@ pub async fn save(
                 }
                 diesel::update(patients::table.find(known.id.0)).set(record).execute(connection).await?;
                 if known.demographics.changes_identity(&demographics) {
-                    links::forget(connection, &[known.id.0]).await?;
+                    mrn_links::forget(connection, &[known.id.0]).await?;
                 }
                 return Ok(Ok(Patient { demographics, ..known }));
             }
@@ -149,7 +139,7 @@ pub(crate) async fn take_turn_to_add(
     connection: &mut Connection,
     organization: OrganizationId,
 ) -> Result<()> {
-    crate::turns::take(connection, "patients", &[organization]).await
+    crate::postgres::turns::take(connection, "patients", &[organization]).await
 }
 
 pub(crate) async fn add_to_count(

@@ -86,7 +86,7 @@ diesel::table! {
         disabled -> Bool,
         token_digest -> Nullable<Bytea>,
         follow_up -> Nullable<Bytea>,
-        last_processed_arrival -> Nullable<Timestamptz>,
+        last_heard_at -> Nullable<Timestamptz>,
         processed_through -> Int8,
     }
 }
@@ -519,7 +519,7 @@ diesel::table! {
         patient_id -> Uuid,
         id -> Uuid,
         organization_id -> Uuid,
-        place -> Int8,
+        sort_key -> Int8,
         emergency_at -> Nullable<Timestamptz>,
         discharged_at -> Nullable<Timestamptz>,
         present_until -> Nullable<Timestamptz>,
@@ -534,7 +534,7 @@ diesel::table! {
         patient_id -> Uuid,
         visit_id -> Uuid,
         status -> Text,
-        place -> Int8,
+        sort_key -> Int8,
         assignee_id -> Nullable<Uuid>,
         discharged_at -> Timestamptz,
         body -> Jsonb,

@@ -12,8 +12,8 @@ use maud::{DOCTYPE, html};
 use thiserror::Error;
 use tokio::sync::mpsc;
 use wardbell_domain::delivery::Reply;
+use wardbell_domain::delivery::letter::Letter;
 use wardbell_domain::ids::CloudEventId;
-use wardbell_domain::letter::Letter;
 
 const FOOTNOTE: &str = "This email names no patient. Details are in the console, behind your login.";
 

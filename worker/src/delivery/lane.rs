@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use tokio_util::sync::{CancellationToken, DropGuard};
 use uuid::Uuid;
-use wardbell_domain::destination::{Destination, DestinationKind};
+use wardbell_domain::delivery::destination::{Destination, DestinationKind};
 use wardbell_domain::ids::DestinationId;
-use wardbell_store::outbox::{Due, Window};
+use wardbell_store::delivery::outbox::{Due, Window};
 
 const PATIENTS_AT_ONCE: usize = 16;
 /// Each is a connection, and SMTP servers allow a client few.

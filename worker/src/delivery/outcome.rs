@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use wardbell_domain::clock::Moment;
+use wardbell_domain::delivery::destination::Destination;
 use wardbell_domain::delivery::{Reply, RetryPolicy};
-use wardbell_domain::destination::Destination;
-use wardbell_store::outbox::{self, Attempted, Due};
-use wardbell_store::{Connection, Error, Result, Transactional, destinations, fan_out};
+use wardbell_store::delivery::outbox::{self, Attempted, Due};
+use wardbell_store::delivery::{destinations, fan_out};
+use wardbell_store::{Connection, Error, Result, Transactional};
 
 use super::Context;
-use crate::shifts::pause_after;
+use crate::tasks::pause_after;
 
 pub struct Outcome {
     /// As it was when the request began.

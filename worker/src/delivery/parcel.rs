@@ -8,23 +8,23 @@ use futures_util::FutureExt;
 use wardbell_domain::alarm;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::delivery::Reply;
-use wardbell_domain::destination::{Destination, DestinationKind};
+use wardbell_domain::delivery::destination::{Destination, DestinationKind};
+use wardbell_domain::delivery::kafka::Record;
+use wardbell_domain::delivery::letter::Letter;
+use wardbell_domain::delivery::peer::Purpose;
+use wardbell_domain::delivery::signing::{Signatures, SigningKey};
 use wardbell_domain::ids::AlertId;
-use wardbell_domain::kafka::Record;
-use wardbell_domain::letter::Letter;
 use wardbell_domain::organization::Organization;
-use wardbell_domain::peer::Purpose;
-use wardbell_domain::signing::{Signatures, SigningKey};
 use wardbell_store::Result;
 use wardbell_store::alerts::Disclosed;
-use wardbell_store::outbox::Due;
+use wardbell_store::delivery::outbox::Due;
 
 use super::outcome::Outcome;
 use super::webhook::{self, Content};
 use super::{Context, fhir};
 use crate::metrics;
 use crate::peers::Peer;
-use crate::shifts::pause_after;
+use crate::tasks::pause_after;
 
 /// Half of what a Wardbell takes in one request. What does not fit is left for the next.
 const BYTES_IN_A_BATCH: usize = 8 * 1024 * 1024;

@@ -6,9 +6,9 @@ use reqwest::Method;
 use reqwest::header::{ACCEPT, CONTENT_TYPE};
 use wardbell_domain::clock::Moment;
 use wardbell_domain::delivery::Reply;
+use wardbell_domain::delivery::peer::PeerTls;
+use wardbell_domain::delivery::signing::Signatures;
 use wardbell_domain::organization::Mode;
-use wardbell_domain::peer::PeerTls;
-use wardbell_domain::signing::Signatures;
 
 use super::Context;
 use crate::outbound::{self, failed, retry_after};

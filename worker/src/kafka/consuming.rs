@@ -17,7 +17,7 @@ use wardbell_store::{Database, Result, kafka};
 
 use super::reading::Feed;
 use super::{Troubles, close, configuration};
-use crate::shifts::pause_after;
+use crate::tasks::pause_after;
 
 const BETWEEN_LOOKS: Duration = Duration::from_secs(1);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(10);

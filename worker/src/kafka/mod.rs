@@ -11,7 +11,7 @@ pub use producing::Producers;
 use rdkafka::consumer::ConsumerContext;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::{ClientConfig, ClientContext};
-use wardbell_domain::kafka::Kafka;
+use wardbell_domain::delivery::kafka::Kafka;
 
 /// `is_wanted` picks among the organization's settings.
 fn configuration(kafka: &Kafka, is_wanted: impl Fn(&str) -> bool) -> ClientConfig {

@@ -7,9 +7,9 @@ use rdkafka::error::RDKafkaErrorCode::*;
 use rdkafka::error::{KafkaError, KafkaResult};
 use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::producer::{FutureProducer, FutureRecord};
+use wardbell_domain::delivery::kafka::{Kafka, Record};
 use wardbell_domain::delivery::{Refusal, Reply};
 use wardbell_domain::ids::OrganizationId;
-use wardbell_domain::kafka::{Kafka, Record};
 
 use super::{Troubles, close, configuration};
 

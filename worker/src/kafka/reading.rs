@@ -6,8 +6,8 @@ use rdkafka::Message;
 use rdkafka::message::{Headers, OwnedMessage};
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
+use wardbell_domain::delivery::kafka::{Kafka, Record};
 use wardbell_domain::ids::MessageId;
-use wardbell_domain::kafka::{Kafka, Record};
 use wardbell_domain::link::acquisition::{Cause, Run, Stored};
 use wardbell_domain::link::snapshot::Snapshot;
 use wardbell_domain::link::topics::Topic;
@@ -15,12 +15,14 @@ use wardbell_domain::message::NewMessage;
 use wardbell_domain::organization::Organization;
 use wardbell_domain::secret::digest_of_parts;
 use wardbell_domain::source::Source;
+use wardbell_domain::text::without_bom;
 use wardbell_fhir::received::parse_json;
-use wardbell_hl7::charset::{Hints, UTF8_BOM};
+use wardbell_hl7::charset::Hints;
 use wardbell_hl7::splitting::Splitter;
-use wardbell_hl7::{ack, filed, fingerprint};
+use wardbell_hl7::to_store;
+use wardbell_store::intake::inbox;
 use wardbell_store::link::{configs, runs};
-use wardbell_store::{Connection, Result, inbox, kafka};
+use wardbell_store::{Connection, Result, kafka};
 
 use super::Consumers;
 
@@ -140,10 +142,7 @@ impl Consumers {
         let mut cause = parts.is_empty().then(|| "the record holds no message".to_owned());
         for part in parts {
             match part.read(hints, self.most_message_bytes) {
-                Ok((message, _)) if ack::is_ack(&message) => {}
-                Ok((message, body)) => {
-                    messages.push((filed(source, &message, body, now), fingerprint(source.id, &message)))
-                }
+                Ok((message, body)) => messages.extend(to_store(source, &message, body, now)),
                 Err(refused) => cause = cause.or(Some(refused.cause.to_string())),
             }
         }
@@ -159,8 +158,7 @@ async fn take_lists(
     written_at: Moment,
     now: Moment,
 ) -> Result<Result<(), String>> {
-    let json = record.value.strip_prefix(UTF8_BOM).unwrap_or(&record.value);
-    let read = parse_json(json)
+    let read = parse_json(without_bom(&record.value))
         .map_err(|problem| problem.issue.text)
         .and_then(|body| Snapshot::read(&body).map_err(|(field, words)| format!("{field} {words}")));
     let snapshot = match read {

@@ -3,19 +3,20 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use wardbell_domain::clock::Moment;
+use wardbell_domain::event::person::Person;
+use wardbell_domain::event::trigger::Trigger;
 use wardbell_domain::ids::MessageId;
 use wardbell_domain::link::Listing;
 use wardbell_domain::link::acquisition::{Run, RunStatus, Stored};
 use wardbell_domain::link::rules::{Change, DISCHARGE_LIST_LAG, Known, Plan};
 use wardbell_domain::link::snapshot::{Listings, Snapshot};
-use wardbell_domain::person::Person;
 use wardbell_domain::source::Source;
-use wardbell_domain::trigger::Trigger;
 use wardbell_fhir::received::parse_json;
-use wardbell_store::events::Reported;
+use wardbell_store::intake::events::Reported;
+use wardbell_store::intake::{messages, sources};
 use wardbell_store::link::lists::{self, Applied, Open};
 use wardbell_store::link::runs::{self, Lease};
-use wardbell_store::{Connection, messages, sources, visits};
+use wardbell_store::{Connection, visits};
 
 use super::{Runner, Stop};
 use crate::processing::Batch;
@@ -147,8 +148,13 @@ impl Runner {
         let (source, owner) =
             enabled.ok_or(Stop::Failed("the operator has disabled the facility's source of lists".into()))?;
         let (now, at) = (self.clock.now(), situation.stored.taken_at);
-        let batch =
-            Batch { source: &source, owner: &owner, tracking_id: situation.tracking_id.as_deref(), now };
+        let batch = Batch {
+            source: &source,
+            owner: &owner,
+            tracking_id: situation.tracking_id.as_deref(),
+            beside: None,
+            now,
+        };
         let mut events = Events {
             run,
             source: &source,

@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
+use wardbell_domain::delivery::peer::{Purpose, under};
 use wardbell_domain::delivery::{Refusal, Reply};
 use wardbell_domain::link::acquisition::{CensusSource, WantedList};
 use wardbell_domain::link::snapshot::{MOST_LISTED, PatientList};
 use wardbell_domain::organization::Organization;
-use wardbell_domain::peer::{Purpose, under};
 use wardbell_fhir::census::{listed_patients, path_to, read_patient};
 
 use super::Stop;

@@ -22,7 +22,7 @@ use wardbell_store::link::runs::{self, Lease};
 use wardbell_store::{Database, Error, Result, Transaction, kafka, organizations};
 
 use crate::peers::Peers;
-use crate::shifts::{Shifts, pause_after};
+use crate::tasks::{KeyedTasks, pause_after};
 
 const RUNS_AT_ONCE: usize = 64;
 /// Each holds a snapshot in memory, and a connection for as long as it takes.
@@ -66,7 +66,7 @@ impl Runner {
 
     /// What is under way when this is dropped is resumed by the next process.
     pub async fn run(&self) {
-        let (mut shifts, mut wakeups) = (Shifts::new(), self.database.wakeups.runs.listen());
+        let (mut shifts, mut wakeups) = (KeyedTasks::new(), self.database.wakeups.runs.listen());
         loop {
             let leased = async {
                 while self.fire_a_schedule().await? {}

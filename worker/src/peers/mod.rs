@@ -7,8 +7,8 @@ use reqwest::{Method, RequestBuilder, StatusCode, Url};
 use tokens::Tokens;
 use wardbell_domain::clock::SharedClock;
 use wardbell_domain::delivery::Reply;
+use wardbell_domain::delivery::peer::{Auth, AuthKind, Purpose};
 use wardbell_domain::organization::Mode;
-use wardbell_domain::peer::{Auth, AuthKind, Purpose};
 use wardbell_fhir::replies::Response;
 use wardbell_store::Database;
 
@@ -33,7 +33,7 @@ pub struct Peer {
 impl Peer {
     /// An address that the server gave, if it is on the server's own host, where our credentials may go.
     pub fn own_address(&self, given: &str) -> Option<String> {
-        let base = Url::parse(&wardbell_domain::peer::under(&self.base, "")).ok()?;
+        let base = Url::parse(&wardbell_domain::delivery::peer::under(&self.base, "")).ok()?;
         base.join(given).ok().filter(|url| url.origin() == base.origin()).map(String::from)
     }
 }

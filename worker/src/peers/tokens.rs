@@ -8,7 +8,7 @@ use reqwest::Method;
 use reqwest::header::ACCEPT;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::delivery::Reply;
-use wardbell_domain::peer::{AuthKind, under};
+use wardbell_domain::delivery::peer::{AuthKind, under};
 use wardbell_fhir::json::Element;
 use wardbell_fhir::smart::{self, ASSERTION_TYPE, Keys, LIFETIME_SECONDS};
 use wardbell_store::installation;

@@ -1,27 +1,31 @@
 //! All that one batch of messages causes, inside its transaction.
 
+use futures_util::future::{OptionFuture, join};
 use wardbell_domain::alerting::is_real;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
+use wardbell_domain::event::notice::Notice;
 use wardbell_domain::ids::MessageId;
-use wardbell_domain::notice::Notice;
-use wardbell_domain::organization::{Mode, Organization};
+use wardbell_domain::organization::Organization;
 use wardbell_domain::room_roster::mrns;
 use wardbell_domain::source::{Source, SourceKind};
-use wardbell_store::events::{self, Reported};
-use wardbell_store::{
-    Connection, Error, Result, Transactional, alerts, fan_out, follow_ups, kafka, room_roster, visits,
-};
+use wardbell_store::census::room_roster;
+use wardbell_store::delivery::fan_out;
+use wardbell_store::intake::events::{self, Reported};
+use wardbell_store::intake::follow_ups;
+use wardbell_store::{Connection, Database, Error, Result, Transactional, alerts, kafka, visits};
 
-use super::matching::Matcher;
-use super::notices;
 use super::reading::Read;
+use super::{matching, notices};
 
 pub struct Batch<'a> {
     pub source: &'a Source,
     pub owner: &'a Organization,
     /// For a snapshot of lists, what Link knows it by.
     pub tracking_id: Option<&'a str>,
+    /// Where to look for patients while the visits are written. That cannot see what this transaction has written, so it
+    /// is only for the transaction's first batch.
+    pub beside: Option<&'a Database>,
     pub now: Moment,
 }
 
@@ -89,16 +93,25 @@ impl Batch<'_> {
             for_alerts.sort_by_key(|reported| reported.event.order_in_visit());
         }
 
-        let matcher = Matcher::load(connection, &for_alerts, self.source, self.owner).await?;
-        // On another thread, while the database writes the visits.
-        let judging = tokio::task::spawn_blocking(|| matcher.judge_all());
+        let judge = async |connection: &mut Connection| {
+            let matcher = matching::load(connection, &for_alerts, self.source, self.owner).await?;
+            Result::Ok(tokio::task::spawn_blocking(|| matcher.judge_all()))
+        };
         // Late, because from here on the organization's other sources must wait their turn.
-        let folded = visits::fold_in(connection, self.owner.id, &by_arrival, replaced, self.now).await?;
+        let fold = async |connection: &mut Connection| {
+            visits::fold_in(connection, self.owner.id, &by_arrival, replaced, self.now).await
+        };
+        let spare = OptionFuture::from(self.beside.map(Database::spare_connection)).await.flatten();
+        let (judging, folded) = match spare {
+            Some(mut spare) => join(judge(&mut spare), fold(connection)).await,
+            None => (Ok(judge(connection).await?), fold(connection).await),
+        };
+        let (judging, folded) = (judging?, folded?);
         let new = by_arrival.iter().map(|reported| reported.message);
         let told =
             kafka::tell_of(connection, self.owner, folded, Vec::from_iter(new), self.tracking_id, self.now)
                 .await?;
-        let counts = |notice: &&Notice| !(notice.training && self.owner.mode == Mode::Production);
+        let counts = |notice: &&Notice| is_real(notice.training, self.owner.mode);
         let notices =
             messages.iter().filter_map(|read| Some((read.message.id, read.notice.as_ref().filter(counts)?)));
         notices::record(connection, self.source, &notices.collect::<Vec<_>>(), self.now).await?;
@@ -113,7 +126,7 @@ impl Batch<'_> {
             follow_ups::add(connection, self.source, &notifications, self.now).await?;
         }
         let mut verdicts = judging.await.map_err(|_| Error::Unreadable("the matcher failed on it".into()))?;
-        let matched = verdicts.record(connection, self.source, &for_alerts).await?;
+        let matched = matching::record(connection, &mut verdicts, self.source, &for_alerts).await?;
         // Last, because now every source that has an alert for these subscribers waits.
         let alerts = alerts::raise(connection, &matched, self.now).await?;
         Ok(Outcome { rejections, deliveries: told + fan_out::alerts(connection, &alerts).await? })
@@ -121,7 +134,7 @@ impl Batch<'_> {
 
     /// A sample went to the one callback that its trigger named, and a replay must not send it to the others.
     fn has_effects(&self, event: &Event) -> bool {
-        self.source.kind != SourceKind::Samples && is_real(event, self.owner.mode)
+        self.source.kind != SourceKind::Samples && is_real(event.training, self.owner.mode)
     }
 
     async fn keep_room_roster(

@@ -1,6 +1,7 @@
 //! Processing: each source's messages in arrival order, a batch to a transaction, sources side by side.
 
 mod batch;
+mod last_facilities;
 mod matching;
 mod notices;
 mod notifications;
@@ -13,17 +14,20 @@ use tokio_util::sync::CancellationToken;
 use wardbell_domain::clock::SharedClock;
 use wardbell_domain::ids::SourceId;
 use wardbell_domain::reordering;
-use wardbell_store::{Database, Result, Transaction, inbox, organizations};
+use wardbell_store::intake::inbox;
+use wardbell_store::{Database, Result, Transaction, organizations};
 
 use crate::metrics;
-use crate::shifts::{POLL, Pace, Shifts, pause_after};
+use crate::tasks::{KeyedTasks, POLL, Pace, pause_after};
 pub use batch::Batch;
 pub use reading::Read;
 
 const SOURCES_AT_ONCE: usize = 4;
 const MESSAGES_IN_A_BATCH: u16 = 500;
+/// From this many on, a batch is worth a second connection.
+const MESSAGES_IN_A_LARGE_BATCH: usize = 50;
 /// A batch of one costs the database as much as one of twenty, so a steady trickle is left to gather for this long.
-const BETWEEN_BATCHES: Duration = Duration::from_millis(15);
+const BETWEEN_LOOKS: Duration = Duration::from_millis(15);
 /// How far ahead a reorder window looks for earlier events.
 const MESSAGES_TO_REORDER: u16 = 1000;
 
@@ -35,8 +39,8 @@ pub struct Processor {
 
 impl Processor {
     pub async fn run(&self, stop: &CancellationToken) {
-        let (mut batches, mut wakeups) = (Shifts::new(), self.database.wakeups.messages.listen());
-        let mut looking = Pace::at_most_every(Duration::from_millis(2));
+        let (mut batches, mut wakeups) = (KeyedTasks::new(), self.database.wakeups.messages.listen());
+        let mut looking = Pace::at_most_every(BETWEEN_LOOKS);
         while !(stop.is_cancelled() && batches.len() == 0) {
             tokio::time::sleep(looking.wait()).await;
             if !stop.is_cancelled()
@@ -49,7 +53,7 @@ impl Processor {
         }
     }
 
-    async fn start_batches(&self, batches: &mut Shifts<SourceId>) -> Result<()> {
+    async fn start_batches(&self, batches: &mut KeyedTasks<SourceId>) -> Result<()> {
         let mut waiting = inbox::backlogs(&mut *self.database.connection().await?).await?;
         // So that no source's backlog starves another.
         waiting.shuffle(&mut rand::rng());
@@ -62,13 +66,10 @@ impl Processor {
     }
 
     async fn process_next_batch(self, source: SourceId) -> Result<()> {
-        let gathering = tokio::time::sleep(BETWEEN_BATCHES);
         match self.process(source, false).await {
             Err(error) if !error.is_transient() => self.process(source, true).await,
             outcome => outcome,
-        }?;
-        gathering.await;
-        Ok(())
+        }
     }
 
     async fn process(&self, source: SourceId, one_by_one: bool) -> Result<()> {
@@ -98,7 +99,11 @@ impl Processor {
             return rest(transaction).await;
         }
 
-        let batch = Batch { source: &source, owner: &owner, tracking_id: None, now };
+        let is_large = !one_by_one
+            && messages.len() >= MESSAGES_IN_A_LARGE_BATCH
+           ;
+        let beside = is_large.then_some(&self.database);
+        let batch = Batch { source: &source, owner: &owner, tracking_id: None, beside, now };
         let outcome = match one_by_one {
             false => batch.process(&mut transaction, &messages).await,
             true => batch.process_one_by_one(&mut transaction, &messages).await,

@@ -1,12 +1,13 @@
 //! Bed statuses and the surgical schedule.
 
-use wardbell_domain::beds::{BedKey, BedStatus};
+use wardbell_domain::beds::BedKey;
 use wardbell_domain::clock::Moment;
+use wardbell_domain::event::notice::{Notice, Subject};
 use wardbell_domain::ids::MessageId;
-use wardbell_domain::notice::{Notice, Subject};
 use wardbell_domain::source::Source;
 use wardbell_store::census::plans;
-use wardbell_store::{Connection, Result, beds, facilities, visits};
+use wardbell_store::census::{beds, facilities};
+use wardbell_store::{Connection, Result, visits};
 
 pub async fn record(
     connection: &mut Connection,
@@ -26,10 +27,9 @@ pub async fn record(
         match subject {
             Subject::Bed(place, step) => {
                 places.push((facility.as_str(), place));
-                // Only a visit occupies a bed.
                 reports.extend(
                     BedKey::of(owner, facility, place)
-                        .zip(Some(*step).filter(|step| step.status != BedStatus::Occupied)),
+                        .zip(Some(*step).filter(|step| step.status.can_be_reported())),
                 );
             }
             Subject::Booking(id, news) => {

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 
 use wardbell_domain::event::Event;
+use wardbell_domain::event::visit::VisitKey;
 use wardbell_domain::ids::{MessageId, OrganizationId};
-use wardbell_domain::trigger::Trigger::{self, *};
-use wardbell_domain::visit::{PatientClass, VisitKey};
-use wardbell_store::{Connection, Result, messages, visits};
+use wardbell_store::intake::messages;
+use wardbell_store::{Connection, Result, visits};
 
 use super::reading::Read;
 
-/// A transfer is an A06 if it makes the patient an inpatient, and a bundle need not say what they were before.
+/// A bundle that tells of a transfer need not say what the patient was before.
 /// `earlier` are the messages of this batch that came before it.
 pub async fn settle_transfer(
     connection: &mut Connection,
@@ -18,7 +18,7 @@ pub async fn settle_transfer(
     (message, event): (MessageId, &mut Event),
     earlier: &[Read],
 ) -> Result<()> {
-    if !matches!(event.trigger, Transfer | ToInpatient) || event.class() != Some(PatientClass::Inpatient) {
+    if !event.is_an_inpatients_transfer() {
         return Ok(());
     }
     let stream = VisitKey::of(owner, event);
@@ -29,13 +29,7 @@ pub async fn settle_transfer(
         .iter()
         .flat_map(|read| read.events.iter().flatten())
         .filter(|other| VisitKey::of(owner, other) == stream);
-    let tells_the_class_before = |other: &&Event| {
-        other.trigger != Discharge && other.occurred_at <= event.occurred_at && other.class().is_some()
-    };
-    let before =
-        stored.chain(in_this_batch).filter(tells_the_class_before).max_by_key(|other| other.order_in_visit());
-    let trigger: Option<Trigger> =
-        before.map(|before| if before.class() == event.class() { Transfer } else { ToInpatient });
+    let trigger = event.kind_of_transfer(stored.chain(in_this_batch));
     if let Some(trigger) = trigger.filter(|trigger| *trigger != event.trigger) {
         event.trigger = trigger;
         messages::set_trigger(connection, message, &trigger.to_string()).await?;

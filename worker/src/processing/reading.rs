@@ -1,20 +1,18 @@
 //! A stored message to its events, whichever form it came in.
 
-use std::collections::HashMap;
-
+use wardbell_domain::delivery::peer::Identity;
 use wardbell_domain::event::Event;
-use wardbell_domain::json_adt::{self, JsonAdt};
-use wardbell_domain::matching::links::Mrn;
-use wardbell_domain::notice::Notice;
+use wardbell_domain::event::json_adt::{self, JsonAdt};
+use wardbell_domain::event::notice::Notice;
+use wardbell_domain::event::visit::short_code;
 use wardbell_domain::organization::Organization;
-use wardbell_domain::peer::Identity;
 use wardbell_domain::source::Source;
-use wardbell_domain::visit::short_code;
 use wardbell_fhir::received::Received;
 use wardbell_hl7::{Message, Zones, events, notices};
-use wardbell_store::inbox::Waiting;
-use wardbell_store::{Connection, Result, installation, visits};
+use wardbell_store::intake::inbox::Waiting;
+use wardbell_store::{Connection, Result, installation};
 
+use super::last_facilities::LastFacilities;
 use super::notifications::settle_transfer;
 
 pub struct Read {
@@ -33,7 +31,7 @@ pub async fn read(
     source: &Source,
     owner: &Organization,
 ) -> Result<Vec<Read>> {
-    let (mut all, mut last_facilities) = (Vec::new(), HashMap::new());
+    let (mut all, mut last_facilities) = (Vec::new(), LastFacilities::default());
     let zones = Zones { source: source.settings.time_zone, organization: owner.time_zone };
     let us = match messages.iter().any(|message| message.kind == wardbell_fhir::KIND) {
         true => Some(installation::identity(connection).await?),
@@ -51,28 +49,18 @@ pub async fn read(
             }
         };
         if let Some(Notice { facility, .. }) = &mut notice {
-            let mapped = source.settings.facility_codes.get(facility).unwrap_or(facility);
-            *facility = short_code(if mapped.is_empty() { &source.name } else { mapped });
+            source.settings.map_facility(facility);
+            *facility = short_code(if facility.is_empty() { &source.name } else { facility });
         }
         for event in events.iter_mut().flatten() {
-            let (mrn, code) = (Mrn::of(owner.id, event), &mut event.facility.code);
-            for code in event.facility.sent_by.iter_mut().chain([&mut *code]) {
-                if let Some(mapped) = source.settings.facility_codes.get(code) {
-                    code.clone_from(mapped);
-                }
+            for code in event.facility.sent_by.iter_mut().chain([&mut event.facility.code]) {
+                source.settings.map_facility(code);
             }
-            // JSON has no header to fall back on, and a discharge need not name its facility.
-            if let Some(mrn) = mrn.filter(|_| message.kind == json_adt::KIND) {
-                if code.is_empty() {
-                    *code = match last_facilities.remove(&mrn.key) {
-                        Some(in_this_batch) => in_this_batch,
-                        None => visits::latest_facility(connection, &mrn).await?.unwrap_or_default(),
-                    };
-                }
-                last_facilities.insert(mrn.key, code.clone());
+            if message.kind == json_adt::KIND {
+                last_facilities.fill_in(connection, owner.id, message.id, event).await?;
             }
-            if code.is_empty() {
-                code.clone_from(&source.name);
+            if event.facility.code.is_empty() {
+                event.facility.code.clone_from(&source.name);
             }
             source.settings.map_class(event);
             if is_a_notification {

@@ -16,7 +16,7 @@ use wardbell_roster::Unreadable;
 use wardbell_store::rosters::{self, loading};
 use wardbell_store::{Connection, Database, Transactional, organizations};
 
-use crate::shifts::{Shifts, pause_after};
+use crate::tasks::{KeyedTasks, pause_after};
 use batch::Loader;
 use file::RosterFile;
 
@@ -54,7 +54,7 @@ impl From<Unreadable> for Halt {
 
 impl Importer {
     pub async fn run(&self, stop: &CancellationToken) {
-        let (mut imports, mut wakeups) = (Shifts::new(), self.database.wakeups.rosters.listen());
+        let (mut imports, mut wakeups) = (KeyedTasks::new(), self.database.wakeups.rosters.listen());
         while !stop.is_cancelled() {
             let start = async {
                 let mut connection = self.database.connection().await?;

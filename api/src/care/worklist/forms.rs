@@ -5,7 +5,7 @@ use uuid::Uuid;
 use wardbell_domain::clock::{FURTHEST_AHEAD, wire_time};
 use wardbell_domain::patient::fields;
 use wardbell_domain::worklist::{Attempt, Ending, Entry, LONGEST_NOTE, Method, Outcome, Task, TaskStatus};
-use wardbell_store::tasks::Listed;
+use wardbell_store::care::tasks::Listed;
 
 use super::Manager;
 use crate::care::AboutOut;

@@ -12,9 +12,10 @@ use wardbell_domain::ids::UserId;
 use wardbell_domain::patient::fields;
 use wardbell_domain::user::User;
 use wardbell_domain::worklist::{MOST_ENTRIES, Task, TaskStatus};
+use wardbell_store::Connection;
+use wardbell_store::access::users;
 use wardbell_store::audit::Action;
-use wardbell_store::tasks::{self, Listed, Selection};
-use wardbell_store::{Connection, users};
+use wardbell_store::care::tasks::{self, Listed, Selection};
 
 use super::subjects;
 use crate::access::{Caller, may};

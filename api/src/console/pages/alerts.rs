@@ -6,8 +6,8 @@ use poem::web::Path;
 use wardbell_domain::alerting::ALERTING_TRIGGERS;
 use wardbell_domain::care::{Alert, FlagCode};
 use wardbell_domain::code::Code;
+use wardbell_domain::delivery::letter::happening;
 use wardbell_domain::ids::AlertId;
-use wardbell_domain::letter::happening;
 use wardbell_store::alerts::{self, Disclosed, Selection};
 use wardbell_store::audit::Action;
 
@@ -57,7 +57,10 @@ pub async fn list(view: View<may::Alerts>) -> Rendered {
     view.show(Screen::new("Alerts").lead("What hospitals have reported about your patients, the latest first.").refreshed_every(10), html! {
         (filters(html! {
             (Field::new("trigger", "Event").or_any().choices(triggers()).value(selection.trigger))
-            (Field::new("flag", "Flag").or_any().choices(FlagCode::ALL.iter().map(|code| (code, care::flag_name(*code)))).value(selection.flag))
+            (Field::new("flag", "Flag")
+                .or_any()
+                .choices(FlagCode::ALL.iter().map(|code| (code, care::flag_name(*code))))
+                .value(selection.flag))
             (care::cohort_field(&view, &mut connection).await?)
             (Field::new("updates", "Routine updates").choices([("", "Hidden"), ("all", "Shown")]).value(view.asked("updates")))
         }))
@@ -97,7 +100,9 @@ pub async fn detail(view: View<may::Alerts>, Path(id): Path<String>) -> Rendered
         @if let Some(place) = alert.event.visit.place.value() { (fact("Place", words::place(place))) }
         (care::clinical(&alert.event.visit.details))
         @for (label, earlier) in [("Takes back", &alert.assessment.cancels), ("Follows", &alert.assessment.follows)] {
-            @if let Some(earlier) = earlier { (fact(label, html! { a href={ "/console/alerts/" (earlier.alert.0) } { "An earlier alert" } })) }
+            @if let Some(earlier) = earlier {
+                (fact(label, html! { a href={ "/console/alerts/" (earlier.alert.0) } { "An earlier alert" } }))
+            }
         }
     } }))
 }

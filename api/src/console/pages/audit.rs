@@ -6,8 +6,9 @@ use maud::html;
 use poem::handler;
 use wardbell_domain::code::Code;
 use wardbell_domain::ids::PatientId;
+use wardbell_store::access::{clients, users};
 use wardbell_store::audit::{self, Action, Content, Filter, Subject};
-use wardbell_store::{PageRequest, clients, patients, users};
+use wardbell_store::{PageRequest, patients};
 
 use crate::access::may;
 use crate::console::forms::{Field, filters};
@@ -62,11 +63,18 @@ pub async fn page(view: View<may::Audit>) -> Rendered {
     let row = |entry: &Content| {
         html! {
             td { (view.time(entry.at)) }
-            td { (entry.actor_id.and_then(|id| actors.get(&id)).map_or(if entry.action == Action::WithholdAlert.code() { "Wardbell" } else { "The operator" }, String::as_str)) }
+            td {
+                (entry.actor_id.and_then(|id| actors.get(&id))
+                    .map_or(if entry.action == Action::WithholdAlert.code() { "Wardbell" } else { "The operator" }, String::as_str))
+            }
             td { code { (entry.action) } }
             td {
                 @if let Some(id) = entry.patient_id {
-                    @if let Some(theirs) = ids.get(&id) { a href={ "/console/patients/" (id) } { (theirs) } } @else { "Deleted: " code { (id) } }
+                    @if let Some(theirs) = ids.get(&id) {
+                        a href={ "/console/patients/" (id) } { (theirs) }
+                    } @else {
+                        "Deleted: " code { (id) }
+                    }
                     " "
                 }
                 @if let Some(mrn) = &entry.mrn { "MRN " code { (mrn) } }
@@ -86,7 +94,14 @@ pub async fn page(view: View<may::Audit>) -> Rendered {
             (Field::new("from", "From").kind("date").value(view.asked("from")))
             (Field::new("to", "To").kind("date").value(view.asked("to")))
         }))
-        section.card { (table(&["At", "Who", "Action", "Patient", "_Also about"], &page.items, empty("Nothing matches", "An id and an MRN must be whole."), row)) }
+        section.card {
+            (table(
+                &["At", "Who", "Action", "Patient", "_Also about"],
+                &page.items,
+                empty("Nothing matches", "An id and an MRN must be whole."),
+                row,
+            ))
+        }
         (view.pager(&page, Some(total)))
     })
 }

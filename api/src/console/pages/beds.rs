@@ -10,12 +10,13 @@ use wardbell_domain::beds::board::Bed;
 use wardbell_domain::census::{Facility, Occupant};
 use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
+use wardbell_domain::event::notice::Booking;
 use wardbell_domain::ids::VisitId;
-use wardbell_domain::notice::Booking;
 use wardbell_domain::visits::{Visit, VisitState};
 use wardbell_store::audit::{Action, Subject};
 use wardbell_store::census::plans;
-use wardbell_store::{beds, facilities, visits};
+use wardbell_store::census::{beds, facilities};
+use wardbell_store::visits;
 
 use super::facilities::{no_facility_yet, tabs};
 use crate::access::may;
@@ -64,7 +65,11 @@ pub async fn page(view: View<may::Beds>) -> Rendered {
         nav.tabs.pills aria-label="Status" {
             (tab(&view.with("status", ""), wanted.is_none(), html! { "All beds" span.count { (board.beds.len()) } }))
             @for status in BedStatus::ALL {
-                (tab(&view.with("status", status.code()), wanted == Some(*status), html! { (words::title(status)) span.count { (count(*status)) } }))
+                (tab(
+                    &view.with("status", status.code()),
+                    wanted == Some(*status),
+                    html! { (words::title(status)) span.count { (count(*status)) } },
+                ))
             }
         }
         @for beds in shown.chunk_by(|a, b| a.place.unit == b.place.unit) {
@@ -75,10 +80,24 @@ pub async fn page(view: View<may::Beds>) -> Rendered {
             }))
         }
         @if shown.is_empty() {
-            section.card { (empty("No such bed", "Beds appear as messages name them, or from a list that an administrator loads under Facilities.")) }
+            section.card {
+                (empty(
+                    "No such bed",
+                    "Beds appear as messages name them, or from a list that an administrator loads under Facilities.",
+                ))
+            }
         }
         @if !unplaced.is_empty() {
-            (card("Here, and in no bed", html! { ul.beds { @for one in unplaced { li.bed { b { (words::place(&one.standing.place)) } (tiles.occupant(one)) } } } }))
+            (card(
+                "Here, and in no bed",
+                html! {
+                    ul.beds {
+                        @for one in unplaced {
+                            li.bed { b { (words::place(&one.standing.place)) } (tiles.occupant(one)) }
+                        }
+                    }
+                },
+            ))
         }
         @if wanted.is_none() { (schedule(&bookings, &facility, now)) }
     };
@@ -116,7 +135,10 @@ impl Tiles<'_> {
                 @if let Some(step) = bed.steps.last() { small { "for " (words::since(step.since, self.now)) } }
                 @if bed.occupants.len() > 1 && place.bed.is_some() { (badge(Tone::Bad, "Two patients")) }
                 @if bed.sensor_disagrees_since(self.now).is_some() {
-                    (badge(Tone::Warning, if bed.sensor.is_some_and(|sensor| sensor.occupied) { "Sensor: somebody" } else { "Sensor: nobody" }))
+                    (badge(
+                        Tone::Warning,
+                        if bed.sensor.is_some_and(|sensor| sensor.occupied) { "Sensor: somebody" } else { "Sensor: nobody" },
+                    ))
                 }
                 @if bed.calls_are_unusual { (badge(Tone::Bad, format!("{} calls in an hour", bed.recent_calls))) }
                 @if status != BedStatus::Occupied {
@@ -141,7 +163,10 @@ impl Tiles<'_> {
         ];
         html! {
             a href={ "/console/visits/" (occupant.visit) } { (words::name(visit.and_then(|visit| visit.name.as_ref()))) }
-            small { (words::since(arrived, self.now)) @for (_, note) in notes.iter().filter(|(holds, _)| *holds) { " · " em { (note) } } }
+            small {
+                (words::since(arrived, self.now))
+                @for (_, note) in notes.iter().filter(|(holds, _)| *holds) { " · " em { (note) } }
+            }
         }
     }
 }

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use serde_json::Value;
 use wardbell_fhir::json::Element;
 use wardbell_fhir::received::Received;
-use wardbell_store::follow_ups::FollowedUp;
+use wardbell_store::intake::follow_ups::FollowedUp;
 
 use super::decoded::shortened;
 use crate::console::parts::{self, Tone, badge, card, empty, fact};
@@ -29,12 +29,18 @@ pub fn follow_up(FollowedUp { is_pending, answers }: &FollowedUp) -> Markup {
     card(
         "Follow-up queries",
         html! {
-            @if answers.is_empty() { (empty(if *is_pending { "Being asked" } else { "Not asked" }, "The sender's answers are shown here.")) }
+            @if answers.is_empty() {
+                (empty(if *is_pending { "Being asked" } else { "Not asked" }, "The sender's answers are shown here."))
+            }
             @for answer in answers {
                 p.footnote {
                     code { (answer.query) } " "
                     @match &answer.error {
-                        Some(error) => { (badge(Tone::Bad, "Failed")) " " (words::title(error)) @if *is_pending { ". It will be asked again." } }
+                        Some(error) => {
+                            (badge(Tone::Bad, "Failed")) " " (words::title(error)) @if *is_pending {
+                                ". It will be asked again."
+                            }
+                        }
                         None => (badge(Tone::Good, words::counted(answer.resources.len(), "resource", "resources"))),
                     }
                 }
@@ -49,8 +55,13 @@ fn listed(resources: &[&Value], bundle: Option<&Received>) -> Markup {
         @for (position, resource) in resources.iter().take(MOST_RESOURCES).enumerate() {
             div.segment {
                 div {
-                    h3 { (resource["resourceType"].text().unwrap_or("No resource".into())) " " span.muted { (label(resource).unwrap_or_default()) } }
-                    details data-key=(format!("{position}-{}", resource["id"].text().unwrap_or_default())) { summary { "JSON" } (parts::json(&resource.to_string())) }
+                    h3 {
+                        (resource["resourceType"].text().unwrap_or("No resource".into()))
+                        " "
+                        span.muted { (label(resource).unwrap_or_default()) }
+                    }
+                    @let key = format!("{position}-{}", resource["id"].text().unwrap_or_default());
+                    details data-key=(key) { summary { "JSON" } (parts::json(&resource.to_string())) }
                 }
                 dl { @for (name, value) in elements(resource) { (fact(&title(name), shortened(&phrase(value, bundle)))) } }
             }

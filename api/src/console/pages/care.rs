@@ -4,8 +4,9 @@ use chrono::{Datelike, NaiveDate};
 use maud::{Markup, html};
 use wardbell_domain::care::FlagCode;
 use wardbell_domain::care::disposition::Disposition;
-use wardbell_domain::visit::{PatientClass, VisitDetails};
-use wardbell_store::{Connection, cohorts};
+use wardbell_domain::event::visit::{PatientClass, VisitDetails};
+use wardbell_store::Connection;
+use wardbell_store::care::cohorts;
 
 use crate::access::Need;
 use crate::console::forms::Field;
@@ -51,7 +52,9 @@ pub fn clinical(details: &VisitDetails) -> Markup {
     html! {
         @if let Some(reason) = details.reason.value() { (fact("Reason", reason)) }
         @if !diagnoses.is_empty() { (fact("Diagnoses", diagnoses.join("; "))) }
-        @if let Some(doctor) = details.attending.value() { (fact("Attending", words::joined([doctor.given.as_str(), &doctor.family], " "))) }
+        @if let Some(doctor) = details.attending.value() {
+            (fact("Attending", words::joined([doctor.given.as_str(), &doctor.family], " ")))
+        }
         @if let Some(code) = details.disposition.value() {
             (fact("Disposition", html! { (words::title(Disposition::of(details))) " " span.muted { "(" (code) ")" } }))
         }

@@ -47,7 +47,9 @@ pub async fn page(view: View<may::Counts>) -> Rendered {
         .lead(html! { "Census · " (overview.at.with_timezone(&facility.time_zone).format("%A, %B %-d, %H:%M %Z")) })
         .actions(html! {
             span #live .badge role="status" data-tone=(Tone::Plain) data-keep { "Connecting" }
-            a.button href=(view.with("wall", if is_for_a_wall { "" } else { "1" })) { @if is_for_a_wall { "Leave wall view" } @else { "Wall view" } }
+            a.button href=(view.with("wall", if is_for_a_wall { "" } else { "1" })) {
+                @if is_for_a_wall { "Leave wall view" } @else { "Wall view" }
+            }
         })
         .refreshed_every(30)
         .for_a_wall(is_for_a_wall);
@@ -74,10 +76,18 @@ fn facility_tabs(view: &View<may::Counts>, chosen: &Facility, each: &[(&Facility
         @if each.len() > 1 {
             nav.tabs aria-label="Facilities" {
                 @for (facility, census) in each {
-                    @let count = html! { span.count data-count=[(*facility == chosen).then_some("total")] { (words::number(census.total)) } };
+                    @let count = html! {
+                        span.count data-count=[(*facility == chosen).then_some("total")] { (words::number(census.total)) }
+                    };
                     (tab(&view.with("facility", &facility.code), *facility == chosen, html! { (facility.label()) (count) }))
                 }
-                span.muted { "All facilities: " (sum(|census| census.total)) " inpatients, " (sum(|census| census.emergency)) " in emergency" }
+                span.muted {
+                    "All facilities: "
+                    (sum(|census| census.total))
+                    " inpatients, "
+                    (sum(|census| census.emergency))
+                    " in emergency"
+                }
             }
         }
     }
@@ -87,7 +97,10 @@ fn banner(view: &View<may::Counts>, open: &[Alarm]) -> Markup {
     html! {
         @if let Some(latest) = open.last() {
             a.banner href="/console/alarms" {
-                (badge(Tone::Bad, words::counted(open.len(), "open alarm", "open alarms"))) " " (latest.summary) span.muted { " as of " (view.time(latest.raised_at)) }
+                (badge(Tone::Bad, words::counted(open.len(), "open alarm", "open alarms")))
+                " "
+                (latest.summary)
+                span.muted { " as of " (view.time(latest.raised_at)) }
             }
         }
     }
@@ -102,10 +115,18 @@ fn figures(overview: &Overview) -> Markup {
     html! {
         dl.figures {
             (figure("Inpatients", live("total", total), html! { (live("on_leave", on_leave)) " on leave" }))
-            (figure("In emergency", live("emergency", emergency), format!("{} more boarding", overview.waits(|one| one.boarding_since).len())))
+            (figure(
+                "In emergency",
+                live("emergency", emergency),
+                format!("{} more boarding", overview.waits(|one| one.boarding_since).len()),
+            ))
             (figure("Free places", words::or_nothing(has_capacities.then(|| words::number(free))), "in all units"))
             (figure("Admitted today", admitted, "since midnight"))
-            (figure("Discharged today", discharged, format!("{} more pending", overview.waits(|one| one.discharge_pending_since).len())))
+            (figure(
+                "Discharged today",
+                discharged,
+                format!("{} more pending", overview.waits(|one| one.discharge_pending_since).len()),
+            ))
         }
     }
 }
@@ -115,7 +136,10 @@ fn units(census: &Census) -> Markup {
         let (tone, level) = parts::level(counted.level());
         html! {
             th scope="row" data-unit=(counted.unit.code) { (counted.unit.label()) }
-            td.number { strong.census { (counted.census) } span.muted { @if let Some(capacity) = counted.unit.capacity { " / " (capacity) } } }
+            td.number {
+                strong.census { (counted.census) }
+                span.muted { @if let Some(capacity) = counted.unit.capacity { " / " (capacity) } }
+            }
             td.bar { (charts::meter(counted.utilization().unwrap_or(0.0), tone)) }
             td.number.share { @if let Some(share) = counted.utilization() { (format!("{}%", (share * 100.0).round())) } }
             td { (badge(tone, level)) }
@@ -157,7 +181,10 @@ fn waiting(
     since: fn(&Standing) -> Option<Moment>,
 ) -> Markup {
     let waits = overview.waits(since);
-    let row = |wait: &Wait<'_>| html! { td { (words::or_nothing(overview.census.units.iter().find(|one| Some(one.unit.code.as_str()) == wait.unit).map(|one| one.unit.label()))) } td.number { (words::minutes(wait.minutes)) } };
+    let row = |wait: &Wait<'_>| {
+        let unit = overview.census.units.iter().find(|one| Some(one.unit.code.as_str()) == wait.unit);
+        html! { td { (words::or_nothing(unit.map(|one| one.unit.label()))) } td.number { (words::minutes(wait.minutes)) } }
+    };
     let body = html! {
         (table(&["In", "#Waiting for"], waits.iter().take(WAITS_SHOWN), empty("None", when_none), row))
         @if waits.len() > WAITS_SHOWN { p.footnote { "And " (waits.len() - WAITS_SHOWN) " with shorter waits" } }
@@ -210,7 +237,12 @@ fn forecast(overview: &Overview) -> Markup {
     let headings =
         ["Unit", "#Now", "#Pre-admits", "#Surgery", "#Discharges", "#In 24 h", "#In 48 h", "#In 72 h"];
     let body = html! {
-        (table(&headings, &overview.forecast, empty("Nothing is planned", "Pre-admissions, pending discharges and booked surgery show here."), row))
+        (table(
+            &headings,
+            &overview.forecast,
+            empty("Nothing is planned", "Pre-admissions, pending discharges and booked surgery show here."),
+            row,
+        ))
         p.footnote { "Only what has been announced. Emergencies, and discharges that are not yet pending, are not counted." }
     };
     card_with(

@@ -4,7 +4,7 @@ use maud::html;
 use poem::handler;
 use wardbell_domain::consent::Consent;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::consent;
+use wardbell_store::privacy::consent;
 
 use crate::access::may;
 use crate::console::forms::{Call, Field, filters};
@@ -32,15 +32,26 @@ pub async fn page(view: View<may::Consents>) -> Rendered {
             td { code { (one.subscriber) } }
             td { (one.facility.as_deref().unwrap_or("Any")) }
             td { (view.time(one.revoked_at.unwrap_or(one.expires_at))) }
-            td { @if one.is_in_force(view.now()) { (badge(Tone::Good, "In force")) } @else { (badge(Tone::Plain, if one.revoked_at.is_some() { "Revoked" } else { "Expired" })) } }
+            td {
+                @if one.is_in_force(view.now()) {
+                    (badge(Tone::Good, "In force"))
+                } @else {
+                    (badge(Tone::Plain, if one.revoked_at.is_some() { "Revoked" } else { "Expired" }))
+                }
+            }
             td.links { @if one.is_in_force(view.now()) { (revoke.about(&one.mrn).done("Revoked").button("Revoke")) } }
         }
     };
     let fields = html! {
         (Field::new("mrn", "MRN").required())
-        (Field::new("subscriber_id", "Subscriber's id").required().hint("The organization that the consent names has its id on this page."))
+        (Field::new("subscriber_id", "Subscriber's id")
+            .required()
+            .hint("The organization that the consent names has its id on this page."))
         (Field::new("expires_at", "Ends on").kind("date").required().hint("As that day begins in UTC."))
-        div.pairs { (Field::new("facility", "Facility's code (optional)")) (Field::new("assigning_authority", "MRN's authority (optional)")) }
+        div.pairs {
+            (Field::new("facility", "Facility's code (optional)"))
+            (Field::new("assigning_authority", "MRN's authority (optional)"))
+        }
     };
     let screen = Screen::new("Consents")
         .lead("Your protected messages, and those of your Part 2 facilities, alert another organization only with a consent.")
@@ -50,7 +61,10 @@ pub async fn page(view: View<may::Consents>) -> Rendered {
         (filters(html! { (Field::new("mrn", "MRN").value(view.asked("mrn"))) }))
         section.card {
             (table(&["MRN", "Subscriber", "Facility", "Ends", "State", "_Revoke"], &page.items, none, row))
-            p.footnote { "A hospital that records a consent for you needs your organization's id: " code { (view.organization.id) } }
+            p.footnote {
+                "A hospital that records a consent for you needs your organization's id: "
+                code { (view.organization.id) }
+            }
         }
         (view.pager(&page, Some(total)))
     })

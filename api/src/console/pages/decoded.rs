@@ -34,7 +34,9 @@ pub fn message(text: &str) -> Markup {
                 }
             }
         }
-        @if message.segments().nth(MOST_SEGMENTS).is_some() { p.footnote { "Only the first " (MOST_SEGMENTS) " segments are shown." } }
+        @if message.segments().nth(MOST_SEGMENTS).is_some() {
+            p.footnote { "Only the first " (MOST_SEGMENTS) " segments are shown." }
+        }
     }
 }
 
@@ -42,7 +44,11 @@ pub fn message(text: &str) -> Markup {
 pub fn raw(text: &str) -> Markup {
     const MOST_BYTES: usize = 512 * 1024;
     let start = text.get(..text.floor_char_boundary(MOST_BYTES)).unwrap_or_default();
-    html! { details.footnote data-key="raw" { summary { "Show the text" } pre { (start) @if start.len() < text.len() { em { " … cut short here" } } } } }
+    html! {
+        details.footnote data-key="raw" {
+            summary { "Show the text" } pre { (start) @if start.len() < text.len() { em { " … cut short here" } } }
+        }
+    }
 }
 
 fn json(text: &str) -> Markup {
@@ -50,7 +56,11 @@ fn json(text: &str) -> Markup {
     html! {
         div.segment {
             pre { (shortened(text)) }
-            dl { @for (name, value) in fields.iter().take(MOST_FIELDS) { (fact(name, shortened(value.as_str().unwrap_or(&value.to_string())))) } }
+            dl {
+                @for (name, value) in fields.iter().take(MOST_FIELDS) {
+                    (fact(name, shortened(value.as_str().unwrap_or(&value.to_string()))))
+                }
+            }
         }
     }
 }

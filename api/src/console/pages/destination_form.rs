@@ -3,11 +3,11 @@
 use maud::{Markup, html};
 use wardbell_domain::care::FlagCode;
 use wardbell_domain::code::Code;
-use wardbell_domain::destination::{Destination, DestinationKind, NotificationType};
-use wardbell_domain::filters::Filters;
-use wardbell_domain::letter::USUAL_DIGEST_HOUR;
-use wardbell_domain::peer::{EventCodes, Omitted, Recipient};
-use wardbell_domain::visit::PatientClass;
+use wardbell_domain::delivery::destination::{Destination, DestinationKind, NotificationType};
+use wardbell_domain::delivery::filters::Filters;
+use wardbell_domain::delivery::letter::USUAL_DIGEST_HOUR;
+use wardbell_domain::delivery::peer::{EventCodes, Omitted, Recipient};
+use wardbell_domain::event::visit::PatientClass;
 
 use super::{alerts, care};
 use crate::console::forms::{Field, checkbox, several};
@@ -26,14 +26,29 @@ pub fn fields(kind: DestinationKind, known: Option<&Destination>) -> Markup {
         (Field::new("name", "Name").value(known.map(|one| &one.display_name)))
         @match kind {
             DestinationKind::Webhook | DestinationKind::Kafka => {
-                @if kind == DestinationKind::Kafka { (Field::new("topic", "Topic").required().value(known.map(|one| &one.url))) } @else { (url.required()) }
-                (Field::new("notification_type", "Events").choices(events).choices(other.zip(other)).value(known.map(|one| one.notification_type)))
+                @if kind == DestinationKind::Kafka {
+                    (Field::new("topic", "Topic").required().value(known.map(|one| &one.url)))
+                } @else {
+                    (url.required())
+                }
+                (Field::new("notification_type", "Events")
+                    .choices(events)
+                    .choices(other.zip(other))
+                    .value(known.map(|one| one.notification_type)))
             }
             DestinationKind::Email => {
-                (Field::new("address", "Address").kind("email").required().value(known.map(|one| &one.url)).hint("An email names no patient. It links here."))
+                (Field::new("address", "Address")
+                    .kind("email")
+                    .required()
+                    .value(known.map(|one| &one.url))
+                    .hint("An email names no patient. It links here."))
                 div.pairs {
-                    (Field::new("digest!", "When").choices([(false, "At once"), (true, "In a daily digest")]).value(Some(options.digest_hour.is_some())))
-                    (Field::new("digest_hour", "Hour of the digest").kind("number").value(options.digest_hour.or(Some(USUAL_DIGEST_HOUR))))
+                    (Field::new("digest!", "When")
+                        .choices([(false, "At once"), (true, "In a daily digest")])
+                        .value(Some(options.digest_hour.is_some())))
+                    (Field::new("digest_hour", "Hour of the digest")
+                        .kind("number")
+                        .value(options.digest_hour.or(Some(USUAL_DIGEST_HOUR))))
                 }
             }
             DestinationKind::Fhir => {
@@ -41,7 +56,9 @@ pub fn fields(kind: DestinationKind, known: Option<&Destination>) -> Markup {
                 (recipient(options.fhir.as_deref()))
             }
             DestinationKind::PagerDuty => {
-                (Field::new("routing_key", "Integration key").kind("password").hint("From an Events API v2 integration. It is never shown again."))
+                (Field::new("routing_key", "Integration key")
+                    .kind("password")
+                    .hint("From an Events API v2 integration. It is never shown again."))
                 (url.hint("PagerDuty's US address, if you leave it empty."))
             }
         }
@@ -51,7 +68,9 @@ pub fn fields(kind: DestinationKind, known: Option<&Destination>) -> Markup {
                 (checkbox("meaningful_only", "Without updates that change nothing to act on", options.filters.meaningful_only))
                 (checkbox("alarms", "Alarms about full units and silent feeds", options.alarms))
             }
-            details data-keep open[!summary(&options.filters).is_empty()] { summary { "Only some alerts" } (filters(&options.filters)) }
+            details data-keep open[!summary(&options.filters).is_empty()] {
+                summary { "Only some alerts" } (filters(&options.filters))
+            }
         }
     }
 }
@@ -61,16 +80,21 @@ fn recipient(known: Option<&Recipient>) -> Markup {
     let shown = known.cloned().unwrap_or_default();
     html! {
         @if known.is_none() {
-            (Field::new("auth.type", "Login").choices([("none", "None"), ("smart", "SMART Backend Services"), ("bearer", "A bearer token")]).hint("The API has other kinds, and mutual TLS."))
-            div.pairs { (Field::new("auth.client_id", "Client id, for SMART")) (Field::new("auth.token", "Bearer token").kind("password")) }
+            (Field::new("auth.type", "Login")
+                .choices([("none", "None"), ("smart", "SMART Backend Services"), ("bearer", "A bearer token")])
+                .hint("The API has other kinds, and mutual TLS."))
+            div.pairs {
+                (Field::new("auth.client_id", "Client id, for SMART"))
+                (Field::new("auth.token", "Bearer token").kind("password"))
+            }
         }
         div.pairs {
             (Field::new("event_codes", "Event codes").codes::<EventCodes>().value(Some(shown.event_codes)))
             (Field::new("batch_size", "Most in a request").kind("number").value(shown.batch_size.or(Some(1))))
         }
         (several("omit", "Leave out", Omitted::ALL.iter().map(|kind| (kind.code(), kind.to_string())), &shown.omit))
-        (checkbox("bed_moves", "Moves between beds, as transfers", shown.bed_moves))
-        (checkbox("corrections", "Cancellations", shown.corrections))
+        (checkbox("bed_moves", "Also send moves between beds, as transfers", shown.bed_moves))
+        (checkbox("corrections", "Also send cancellations", shown.corrections))
     }
 }
 
@@ -81,9 +105,22 @@ fn filters(known: &Filters) -> Markup {
     html! {
         div.stack {
             (several("filters.events", "Events", alerts::triggers(), &known.events))
-            (several("filters.patient_classes", "Classes", PatientClass::ALL.iter().map(|class| (class.code(), words::title(class))), &known.patient_classes))
-            (several("filters.flags", "Flags", FlagCode::ALL.iter().map(|code| (code.code(), care::flag_name(*code).into())), &known.flags))
-            div.pairs { (list("filters.cohorts[,]", "Cohorts", &known.cohorts)) (list("filters.facilities[,]", "Facility codes", &known.facilities)) }
+            (several(
+                "filters.patient_classes",
+                "Classes",
+                PatientClass::ALL.iter().map(|class| (class.code(), words::title(class))),
+                &known.patient_classes,
+            ))
+            (several(
+                "filters.flags",
+                "Flags",
+                FlagCode::ALL.iter().map(|code| (code.code(), care::flag_name(*code).into())),
+                &known.flags,
+            ))
+            div.pairs {
+                (list("filters.cohorts[,]", "Cohorts", &known.cohorts))
+                (list("filters.facilities[,]", "Facility codes", &known.facilities))
+            }
         }
     }
 }

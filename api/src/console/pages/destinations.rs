@@ -9,12 +9,13 @@ use serde_json::{Value, json};
 use wardbell_domain::clock::wire_time;
 use wardbell_domain::code::Code;
 use wardbell_domain::delivery::DeliveryStatus;
-use wardbell_domain::destination::{Destination, DestinationKind, DisabledReason};
-use wardbell_domain::letter::Letter;
+use wardbell_domain::delivery::destination::{Destination, DestinationKind, DisabledReason};
+use wardbell_domain::delivery::letter::Letter;
 use wardbell_fhir::json::Element;
+use wardbell_store::alerts;
 use wardbell_store::audit::Action;
-use wardbell_store::deliveries::Delivery;
-use wardbell_store::{alerts, destinations};
+use wardbell_store::delivery::deliveries::Delivery;
+use wardbell_store::delivery::destinations;
 
 use super::destination_form::{fields, summary};
 use crate::access::{Need, may};
@@ -49,10 +50,20 @@ pub async fn list(view: View<may::Destinations>) -> Rendered {
     };
     let screen = Screen::new("Destinations")
         .lead("The callbacks and mailboxes that get your alerts, and whoever should hear of alarms.")
-        .actions(html! { @if view.organization.kafka.is_some() { (add(DestinationKind::Kafka, "Add a Kafka topic")) } (add(DestinationKind::PagerDuty, "Add PagerDuty")) (add(DestinationKind::Fhir, "Add a FHIR server")) (add(DestinationKind::Email, "Add an email")) (add(DestinationKind::Webhook, "Add a webhook")) });
+        .actions(html! {
+            @if view.organization.kafka.is_some() { (add(DestinationKind::Kafka, "Add a Kafka topic")) }
+            (add(DestinationKind::PagerDuty, "Add PagerDuty"))
+            (add(DestinationKind::Fhir, "Add a FHIR server"))
+            (add(DestinationKind::Email, "Add an email"))
+            (add(DestinationKind::Webhook, "Add a webhook"))
+        });
     let none = empty(
         "No destination yet",
-        html! { "Add a webhook to get a signed event for each alert. " code { "wardbell listen" } " receives them on your own machine." },
+        html! {
+            "Add a webhook to get a signed event for each alert. "
+            code { "wardbell listen" }
+            " receives them on your own machine."
+        },
     );
     view.show(
         screen,
@@ -99,7 +110,8 @@ pub async fn log(view: View<may::Destinations>, Path(id): Path<String>) -> Rende
     let (mut connection, wanted) = (view.connection().await?, view.parsed::<DeliveryStatus>("status")?);
     let one = find(&view, &mut connection, &id).await?;
     let mut page =
-        wardbell_store::deliveries::list(&mut connection, &one, wanted, view.page_request()?).await?;
+        wardbell_store::delivery::deliveries::list(&mut connection, &one, wanted, view.page_request()?)
+            .await?;
     let told = Vec::from_iter(page.items.iter().filter_map(Delivery::alert));
     let readable = alerts::read(&mut connection, one.organization, told, view.now()).await?;
     view.record(&mut connection, Action::ReadAlerts, subjects(readable.values().map(|told| &told.patient)))
@@ -111,33 +123,55 @@ pub async fn log(view: View<may::Destinations>, Path(id): Path<String>) -> Rende
     {
         hidden.conceal();
     }
-    let total = wardbell_store::deliveries::count(&mut connection, &one, wanted).await?;
+    let total = wardbell_store::delivery::deliveries::count(&mut connection, &one, wanted).await?;
     let (path, is_active) = (format!("/api/v1/destinations/{}", one.id), one.disabled.is_none());
     let last_two_weeks =
         json!({"since": wire_time(view.now() - TimeDelta::days(14)), "until": wire_time(view.now())});
     let actions = html! {
         (Call::to(format!("PATCH {path}")).done("Saved").dialog("Edit", fields(one.kind, Some(&one)), "Save"))
-        (Call::to(format!("PATCH {path}")).body(json!({"active": !is_active})).button(if is_active { "Pause" } else { "Reactivate" }))
-        @if is_active { (Call::to(format!("POST {path}/recover")).body(last_two_weeks).done("{queued} queued again, from the last 14 days").button("Retry failed")) }
+        (Call::to(format!("PATCH {path}"))
+            .body(json!({"active": !is_active}))
+            .button(if is_active { "Pause" } else { "Reactivate" }))
+        @if is_active {
+            (Call::to(format!("POST {path}/recover"))
+                .body(last_two_weeks)
+                .done("{queued} queued again, from the last 14 days")
+                .button("Retry failed"))
+        }
         @if one.kind == DestinationKind::Webhook {
             (Call::to(format!("POST /v1/notifications/{}/signaturekeys/rotate", one.id)).ask("Make a new key? The old one signs beside it for a day.")
                 .styled("").reveal("signature_key webhook_secret").button("Rotate key"))
         }
-        (Call::to(format!("DELETE {path}")).ask("Delete this destination, and drop what it is still owed?").go("/console/destinations").button("Delete"))
+        (Call::to(format!("DELETE {path}"))
+            .ask("Delete this destination, and drop what it is still owed?")
+            .go("/console/destinations")
+            .button("Delete"))
     };
     let screen = Screen::new("Destination")
         .heading(label(&one))
         .under("Destinations", "/console/destinations")
         .actions(actions);
-    view.show(screen.refreshed_every(3), html! {
-        section.card { dl.facts { (fact("State", state(&one))) (fact("Address", html! { code { (one.url) } })) (fact("Gets", receives(&one))) (fact("Added", view.time(one.created_at))) } }
-        nav.tabs.pills aria-label="Status" {
-            (tab(&view.with("status", ""), wanted.is_none(), "All deliveries"))
-            @for status in DeliveryStatus::ALL { (tab(&view.with("status", status.code()), wanted == Some(*status), words::title(status))) }
-        }
-        section.card { (deliveries(&view, &page.items)) }
-        (view.pager(&page, Some(total)))
-    })
+    view.show(
+        screen.refreshed_every(3),
+        html! {
+            section.card {
+                dl.facts {
+                    (fact("State", state(&one)))
+                    (fact("Address", html! { code { (one.url) } }))
+                    (fact("Gets", receives(&one)))
+                    (fact("Added", view.time(one.created_at)))
+                }
+            }
+            nav.tabs.pills aria-label="Status" {
+                (tab(&view.with("status", ""), wanted.is_none(), "All deliveries"))
+                @for status in DeliveryStatus::ALL {
+                    (tab(&view.with("status", status.code()), wanted == Some(*status), words::title(status)))
+                }
+            }
+            section.card { (deliveries(&view, &page.items)) }
+            (view.pager(&page, Some(total)))
+        },
+    )
 }
 
 pub fn deliveries<N: Need>(view: &View<N>, listed: &[Delivery]) -> Markup {
@@ -150,8 +184,12 @@ pub fn deliveries<N: Need>(view: &View<N>, listed: &[Delivery]) -> Markup {
         html! {
             td { (view.time(delivery.created_at)) }
             td { @match (Letter::from_queue(&delivery.body), event["type"].as_str().map(|kind| event["entry"][0]["resource"]["eventCoding"]["code"].as_str().unwrap_or(kind))) {
-                (Some(letter), _) => details data-key=(delivery.event_id) { summary { (letter.subject) } @for line in &letter.paragraphs { p { (line) } } },
-                (_, Some(kind)) => details data-key=(delivery.event_id) { summary { code { (kind) } } (parts::json(&delivery.body)) },
+                (Some(letter), _) => details data-key=(delivery.event_id) {
+                    summary { (letter.subject) } @for line in &letter.paragraphs { p { (line) } }
+                },
+                (_, Some(kind)) => details data-key=(delivery.event_id) {
+                    summary { code { (kind) } } (parts::json(&delivery.body))
+                },
                 (None, None) if delivery.body.is_empty() => span.muted { "A notification, written at its first attempt" },
                 (None, None) => span.muted { "It may no longer be read" },
             } }
@@ -179,7 +217,11 @@ pub fn status(delivery: &Delivery) -> Markup {
 pub fn attempts<N: Need>(view: &View<N>, delivery: &Delivery) -> Markup {
     html! {
         @for attempt in &delivery.attempts.0 {
-            div { (view.time(attempt.time)) " · " (attempt.error.clone().or(attempt.status_code.map(|code| code.to_string())).unwrap_or("Taken".into())) }
+            div {
+                (view.time(attempt.time))
+                " · "
+                (attempt.error.clone().or(attempt.status_code.map(|code| code.to_string())).unwrap_or("Taken".into()))
+            }
         }
         @if let Some(next) = delivery.next_attempt_at() { div.muted { "Next at " (view.time(next)) } }
     }

@@ -35,7 +35,10 @@ pub async fn page(view: View<may::Beds>) -> Rendered {
         Call::to(format!("POST /api/v1/facilities/{}/reconciliations", words::segment(&facility.code)))
             .go("/console/reconciliations/{id}");
     let fields = html! {
-        (Field::new("file", "The hospital's census report").kind("file").required().hint("CSV or xlsx with mrn or visit_number, and unit, room and bed."))
+        (Field::new("file", "The hospital's census report")
+            .kind("file")
+            .required()
+            .hint("CSV or xlsx with mrn or visit_number, and unit, room and bed."))
         (Field::new("date", "The day whose midnight it describes").kind("date").hint("Last night, if you leave it empty."))
     };
     let earlier = |one: &Reconciliation| {
@@ -58,7 +61,9 @@ pub async fn page(view: View<may::Beds>) -> Rendered {
             })))
         }
     };
-    let screen = screen.lead("Events that make no sense where they fall, and beds that contradict the feed. Each goes when a later message explains it.");
+    let screen = screen.lead(
+        "Events that make no sense where they fall, and beds that contradict the feed. Each goes when a later message explains it."
+    );
     view.show(
         screen.actions(compare.styled("primary").dialog("Reconcile with a report", fields, "Compare")),
         content,
@@ -76,7 +81,9 @@ pub fn findings(view: &View<may::Beds>, facility: &Facility, findings: &[Finding
             td { (words::title(finding.anomaly.reason())) }
             td.links {
                 @if let Some(visit) = finding.visit { a href={ "/console/visits/" (visit) } { "Visit" } }
-                @if let Some((message, _)) = finding.event.filter(|_| view.role.may(Permission::Messages)) { a href={ "/console/messages/" (message) } { "Message" } }
+                @if let Some((message, _)) = finding.event.filter(|_| view.role.may(Permission::Messages)) {
+                    a href={ "/console/messages/" (message) } { "Message" }
+                }
             }
         }
     };
@@ -101,17 +108,29 @@ pub async fn reconciliation(view: View<may::Beds>, Path(id): Path<String>) -> Re
             td { (badge(Tone::Warning, difference.kind)) }
             td { (words::or_nothing(difference.mrn.as_ref())) }
             td { (words::or_nothing(difference.number.as_ref())) }
-            @for place in [&difference.ours, &difference.theirs] { td { (place.as_ref().map_or("Not there".into(), words::place)) } }
+            @for place in [&difference.ours, &difference.theirs] {
+                td { (place.as_ref().map_or("Not there".into(), words::place)) }
+            }
             td.links {
                 @if found.accepted.contains(&number) { (badge(Tone::Good, "Accepted")) } @else {
-                    (Call::to(format!("POST /api/v1/reconciliations/{}/differences/{number}/accept", found.id)).done("The census is corrected").button("Accept"))
+                    (Call::to(format!("POST /api/v1/reconciliations/{}/differences/{number}/accept", found.id))
+                        .done("The census is corrected")
+                        .button("Accept"))
                 }
             }
         }
     };
     let screen = Screen::new("Reconciliation")
-        .under("Discrepancies", words::address("/console/discrepancies", [("facility", facility.code.as_str())]))
-        .lead(html! { (facility.label()) ", " (words::time(found.at, facility.time_zone, view.now())) ". Accepting a difference corrects the census, and alerts nobody." });
+        .under(
+            "Discrepancies",
+            words::address("/console/discrepancies", [("facility", facility.code.as_str())]),
+        )
+        .lead(html! {
+            (facility.label())
+            ", "
+            (words::time(found.at, facility.time_zone, view.now()))
+            ". Accepting a difference corrects the census, and alerts nobody."
+        });
     let headings = ["Difference", "MRN", "Visit number", "In the census", "In the report", "_Action"];
     let same = empty("They agree", "The census and the report have the same patients in the same beds.");
     view.show(

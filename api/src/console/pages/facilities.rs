@@ -5,7 +5,7 @@ use poem::handler;
 use wardbell_domain::access::Permission;
 use wardbell_domain::alarm::USUAL_THRESHOLD_PERCENT;
 use wardbell_domain::census::{Facility, Unit};
-use wardbell_store::facilities::{self, Room};
+use wardbell_store::census::facilities::{self, Room};
 
 use crate::access::{Need, may};
 use crate::console::forms::{Call, Field, checkbox};
@@ -15,14 +15,18 @@ use crate::console::view::{Rendered, View};
 use crate::console::words;
 
 pub fn no_facility_yet() -> Markup {
-    let advice = html! { "One appears with the first ADT message. To try an invented hospital, run " code { "wardbell simulate" } "." };
+    let advice = html! {
+        "One appears with the first ADT message. To try an invented hospital, run " code { "wardbell simulate" } "."
+    };
     html! { section.card { (empty("No facility yet", advice)) } }
 }
 
 pub fn tabs<N: Need>(view: &View<N>, chosen: &Facility, all: &[Facility]) -> Markup {
     html! {
         @if all.len() > 1 {
-            nav.tabs aria-label="Facilities" { @for one in all { (tab(&view.with("facility", &one.code), one == chosen, one.label())) } }
+            nav.tabs aria-label="Facilities" {
+                @for one in all { (tab(&view.with("facility", &one.code), one == chosen, one.label())) }
+            }
         }
     }
 }
@@ -76,7 +80,9 @@ pub async fn page(view: View<may::Counts>) -> Rendered {
         .hint("CSV or xlsx with unit, room and bed, and if you like unit_name, room_name and capacity.");
     let room = html! { (Field::new("room", "ADT code").required()) (Field::new("name", "Name")) };
     let add_rooms = html! { @if may_change {
-        (Call::to(format!("POST {path}/places")).done("Loaded {units} units, {rooms} rooms and {beds} beds").dialog("Load a list", html! { (list) }, "Load"))
+        (Call::to(format!("POST {path}/places"))
+            .done("Loaded {units} units, {rooms} rooms and {beds} beds")
+            .dialog("Load a list", html! { (list) }, "Load"))
         (Call::to(format!("PUT {path}/rooms/{{room}}")).done("The room is registered").dialog("Add a room", room, "Save"))
     } };
     let none = || empty("None yet", "They appear as messages name them.");
@@ -114,9 +120,15 @@ fn facility_form(facility: Option<&Facility>) -> Markup {
         facility.map(|one| one.shift_starts.iter().map(ToString::to_string).collect::<Vec<_>>().join(", "));
     let fields = html! {
         (Field::new("name", "Name").required().value(facility.map(Facility::label)))
-        (Field::new("time_zone", "Time zone").value(facility.map(|one| one.time_zone)).hint("Such as America/Chicago. The organization's, if you leave it empty."))
+        (Field::new("time_zone", "Time zone")
+            .value(facility.map(|one| one.time_zone))
+            .hint("Such as America/Chicago. The organization's, if you leave it empty."))
         (Field::new("shift_starts[#]", "Hours at which shifts begin").value(shifts).hint("Such as 7, 15, 23."))
-        (checkbox("part_2", "A 42 CFR Part 2 programme: other organizations need a consent", facility.is_some_and(|one| one.part_2)))
+        (checkbox(
+            "part_2",
+            "A 42 CFR Part 2 programme: other organizations need a consent",
+            facility.is_some_and(|one| one.part_2),
+        ))
     };
     saving("/api/v1/facilities", facility.map(|one| one.code.as_str()), fields, "Register a facility")
 }
@@ -126,7 +138,10 @@ fn unit_form(facility_path: &str, unit: Option<&Unit>) -> Markup {
     let fields = html! {
         (Field::new("name", "Name").value(unit.and_then(|unit| unit.name.as_ref())))
         (Field::new("capacity", "Capacity").kind("number").value(unit.and_then(|unit| unit.capacity)))
-        (Field::new("alarm_above_percent?", "Alarm above, in percent").kind("number").value(threshold).hint("Leave it empty for no alarm."))
+        (Field::new("alarm_above_percent?", "Alarm above, in percent")
+            .kind("number")
+            .value(threshold)
+            .hint("Leave it empty for no alarm."))
     };
     saving(&format!("{facility_path}/units"), unit.map(|unit| unit.code.as_str()), fields, "Add a unit")
 }

@@ -3,7 +3,7 @@
 use maud::html;
 use poem::handler;
 use wardbell_domain::alarm::{Condition, Reading};
-use wardbell_store::feeds::{self, Feed, Traffic};
+use wardbell_store::intake::feeds::{self, Feed, Traffic};
 
 use crate::access::may;
 use crate::console::layout::Screen;
@@ -31,7 +31,13 @@ pub async fn page(view: View<may::Messages>) -> Rendered {
             td { (words::or_nothing(feed.last_message_at.map(|last| words::ago(last, now)))) }
             td { (charts::sparkline(&traffic.by_hour, &format!("{total} messages in 24 hours"))) }
             td.number { (words::number(total)) }
-            td.number { @if traffic.rejected > 0 { a href={ (log) "&status=rejected" } { (words::number(traffic.rejected)) } } @else { "0" } }
+            td.number {
+                @if traffic.rejected > 0 {
+                    a href={ (log) "&status=rejected" } { (words::number(traffic.rejected)) }
+                } @else {
+                    "0"
+                }
+            }
             td.number { (words::number(traffic.waiting)) }
             td.number { (words::or_nothing(source.settings.silence_alarm_minutes.map(|minutes| words::minutes(minutes.into())))) }
         }

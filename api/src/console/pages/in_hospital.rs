@@ -5,7 +5,7 @@ use poem::handler;
 use wardbell_domain::care::Outline;
 use wardbell_store::alerts::Disclosed;
 use wardbell_store::audit::Action;
-use wardbell_store::stays;
+use wardbell_store::care::stays;
 
 use super::{care, patients};
 use crate::access::may;

@@ -7,8 +7,8 @@ use wardbell_domain::access::Permission;
 use wardbell_domain::matching::Outcome;
 use wardbell_fhir::received::Received;
 use wardbell_store::audit::Action;
-use wardbell_store::feeds;
-use wardbell_store::messages::MessageStatus;
+use wardbell_store::intake::feeds;
+use wardbell_store::intake::messages::MessageStatus;
 
 use super::{bundle, decoded, destinations, messages, visit};
 use crate::access::may;
@@ -35,12 +35,18 @@ pub async fn page(view: View<may::Messages>, Path(id): Path<String>) -> Rendered
         .refreshed_every((message.status() == MessageStatus::Received).then_some(1));
     view.show(screen, html! {
         @if let Some(reason) = &message.rejection {
-            p.banner { (badge(Tone::Bad, "Rejected")) " " (words::title(reason)) ". Mend the cause, and replay it: no alert is made twice." }
+            p.banner {
+                (badge(Tone::Bad, "Rejected"))
+                " "
+                (words::title(reason))
+                ". Mend the cause, and replay it: no alert is made twice."
+            }
         }
         section.card { dl.facts {
             (fact("Status", messages::status(message)))
             (fact("Received", view.time(message.received_at)))
-            (fact("Source", feeds.iter().find(|feed| feed.source.id == message.source_id).map_or("Sandbox", |feed| &feed.source.name)))
+            @let feed = feeds.iter().find(|feed| feed.source.id == message.source_id);
+            (fact("Source", feed.map_or("Sandbox", |feed| &feed.source.name)))
             (fact("Control id", words::or_nothing(message.control_id.as_ref())))
             (fact("Character set", &story.raw.charset))
             @if let Some(event) = story.events.first() { (fact("Happened", view.time(event.occurred_at))) }

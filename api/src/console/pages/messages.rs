@@ -3,8 +3,8 @@
 use maud::{Markup, html};
 use poem::handler;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::feeds;
-use wardbell_store::messages::{self, Filter, MessageStatus, Summary};
+use wardbell_store::intake::feeds;
+use wardbell_store::intake::messages::{self, Filter, MessageStatus, Summary};
 
 use crate::access::may;
 use crate::console::forms::{Field, filters};
@@ -57,7 +57,10 @@ pub async fn page(view: View<may::Messages>) -> Rendered {
             (Field::new("control_id", "Control id").value(view.asked("control_id")))
             (Field::new("trigger", "Trigger").value(view.asked("trigger")))
             (Field::new("status", "Status").or_any().codes::<MessageStatus>().value(filter.status))
-            (Field::new("source", "Source").or_any().choices(feeds.iter().map(|feed| (feed.source.id, &feed.source.name))).value(filter.source))
+            (Field::new("source", "Source")
+                .or_any()
+                .choices(feeds.iter().map(|feed| (feed.source.id, &feed.source.name)))
+                .value(filter.source))
             (Field::new("from", "From").kind("date").value(view.asked("from")))
             (Field::new("to", "To").kind("date").value(view.asked("to")))
         }))
@@ -67,7 +70,10 @@ pub async fn page(view: View<may::Messages>) -> Rendered {
 }
 
 pub fn kind(message: &Summary) -> Markup {
-    html! { @if message.kind != "ADT" { code { (message.kind) } " " } @if let Some(trigger) = &message.trigger { (words::trigger(trigger)) } }
+    html! {
+        @if message.kind != "ADT" { code { (message.kind) } " " }
+        @if let Some(trigger) = &message.trigger { (words::trigger(trigger)) }
+    }
 }
 
 pub fn status(message: &Summary) -> Markup {

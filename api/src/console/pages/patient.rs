@@ -8,9 +8,10 @@ use wardbell_domain::access::Permission;
 use wardbell_domain::care::Timeline;
 use wardbell_domain::patient::{Demographics, Patient};
 use wardbell_store::audit::Action;
-use wardbell_store::disclosures::{Entry, to_the_subscriber};
-use wardbell_store::tasks::{self, Selection};
-use wardbell_store::{PageRequest, alerts, consent};
+use wardbell_store::care::tasks::{self, Selection};
+use wardbell_store::privacy::consent;
+use wardbell_store::privacy::disclosures::{Entry, to_the_subscriber};
+use wardbell_store::{PageRequest, alerts};
 
 use super::{decoded, patients, timeline};
 use crate::access::may;
@@ -42,7 +43,12 @@ pub async fn page(view: View<may::Patients>, Path(id): Path<String>) -> Rendered
     let account = html! { a href={ "/console/patients/" (patient.id) "/disclosures" } { "Disclosures" } };
     view.show(screen.actions(actions(&view, &patient, opted_out.is_some())), html! {
         @if let Some(since) = opted_out {
-            p.banner { (badge(Tone::Bad, "Opted out")) " since " (view.time(since)) ". No alert is made, and the earlier ones are hidden." }
+            p.banner {
+                (badge(Tone::Bad, "Opted out"))
+                " since "
+                (view.time(since))
+                ". No alert is made, and the earlier ones are hidden."
+            }
         }
         section.card { (facts(&view, &patient)) }
         (card_with("Timeline", account, timeline::stays(&view, &Timeline::of(&alerts, view.organization.time_zone), &follow_ups)))
@@ -106,21 +112,36 @@ fn actions(view: &View<may::Patients>, patient: &Patient, is_opted_out: bool) ->
         @if view.role.may(Permission::Audit) { a.button href={ "/console/audit?patient=" (patient.id) } { "Who has looked" } }
         @if view.role.may(Permission::Subscriptions) {
             @if patient.subscription.is_some() {
-                (Call::to(format!("DELETE {subscription}")).ask("Stop the alerts for this patient?").done("Unsubscribed").button("Unsubscribe"))
+                (Call::to(format!("DELETE {subscription}"))
+                    .ask("Stop the alerts for this patient?")
+                    .done("Unsubscribed")
+                    .button("Unsubscribe"))
             } @else {
                 (Call::to(format!("POST {subscription}")).styled("primary").done("Subscribed").button("Subscribe"))
             }
         }
         (Call::to(format!("PUT {path}/cohort")).done("Saved").dialog("Set the cohort", html! { (cohort) }, "Save"))
         @if is_opted_out {
-            (Call::to(format!("DELETE {path}/opt-out")).ask("Has the patient asked to be opted in again?").styled("").done("Opted in").button("Opt in"))
+            (Call::to(format!("DELETE {path}/opt-out"))
+                .ask("Has the patient asked to be opted in again?")
+                .styled("")
+                .done("Opted in")
+                .button("Opt in"))
         } @else {
-            (Call::to(format!("PUT {path}/opt-out")).ask("Stop this patient's alerts, and hide the earlier ones?").done("Opted out").button("Opt out"))
+            (Call::to(format!("PUT {path}/opt-out"))
+                .ask("Stop this patient's alerts, and hide the earlier ones?")
+                .done("Opted out")
+                .button("Opt out"))
         }
-        (Call::to(format!("DELETE {path}")).ask("Delete this patient, with their alerts and tasks? It cannot be undone.").go("/console/patients").button("Delete"))
+        (Call::to(format!("DELETE {path}"))
+            .ask("Delete this patient, with their alerts and tasks? It cannot be undone.")
+            .go("/console/patients")
+            .button("Delete"))
         @if view.role.may(Permission::Erasure) {
             (Call::to("POST /api/v1/erasures").body(json!({"patient_id": patient.id}))
-                .ask("Erase this patient, with all that your own sources have reported of them? It cannot be undone.").go("/console/patients").button("Erase"))
+                .ask("Erase this patient, with all that your own sources have reported of them? It cannot be undone.")
+                .go("/console/patients")
+                .button("Erase"))
         }
     }
 }

@@ -68,8 +68,18 @@ pub async fn page(view: View<may::Worklist>) -> Rendered {
             (headline("Back in the ED in 72 h", total.ed_returns, "visits"))
         }
         section.card {
-            (table(&headings, &report.groups, empty("Nothing in this period", "Discharges and emergency visits of subscribed patients are counted here."), row))
-            p.footnote { "A deadline counts once it is met or has passed. Discharges of the last 30 days may yet be followed by a readmission." }
+            (table(
+                &headings,
+                &report.groups,
+                empty(
+                    "Nothing in this period",
+                    "Discharges and emergency visits of subscribed patients are counted here.",
+                ),
+                row,
+            ))
+            p.footnote {
+                "A deadline counts once it is met or has passed. Discharges of the last 30 days may yet be followed by a readmission."
+            }
         }
     })
 }

@@ -2,11 +2,11 @@
 
 use maud::{Markup, html};
 use poem::handler;
+use wardbell_domain::event::person::{Address, Person, Sex};
 use wardbell_domain::matching::Evidence;
-use wardbell_domain::person::{Address, Person, Sex};
 use wardbell_store::PageRequest;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::reviews::{self, Review, Reviewer};
+use wardbell_store::matching::reviews::{self, Review, Reviewer};
 
 use crate::access::may;
 use crate::console::forms::Call;
@@ -63,7 +63,9 @@ pub async fn page(view: View<may::Reviews>) -> Rendered {
         .lead("These messages may be about your patients. No alert goes out until you confirm one.");
     view.show(screen, html! {
         @for review in &page.items { div data-key=(review.id) { (comparison(&view, review)) } }
-        @if page.items.is_empty() { section.card { (empty("Nothing waits for review", "Doubtful matches from your own sources come here.")) } }
+        @if page.items.is_empty() {
+            section.card { (empty("Nothing waits for review", "Doubtful matches from your own sources come here.")) }
+        }
         (view.pager(&page, Some(total)))
     })
 }
@@ -82,7 +84,13 @@ fn comparison(view: &View<may::Reviews>, review: &Review) -> Markup {
     let settle = |how| Call::to(format!("POST /api/v1/reviews/{}/{how}", review.id));
     let others =
         review.evidence.iter().filter(|evidence| FIELDS.iter().all(|(field, ..)| *field != evidence.field));
-    let about = html! { (words::trigger(&event.trigger.to_string())) " at " (event.facility.code) ", " (view.time(review.reported.received_at)) };
+    let about = html! {
+        (words::trigger(&event.trigger.to_string()))
+        " at "
+        (event.facility.code)
+        ", "
+        (view.time(review.reported.received_at))
+    };
     card_with(
         &format!("Is this {}?", words::patient(&review.patient)),
         about,
@@ -91,12 +99,21 @@ fn comparison(view: &View<may::Reviews>, review: &Review) -> Markup {
             div.verdict {
                 ul.muted {
                     @for evidence in others {
-                        li { (words::title(evidence.field.replace("rival", "could also be"))) ": " (evidence.finding) (bits(evidence)) }
+                        li {
+                            (words::title(evidence.field.replace("rival", "could also be")))
+                            ": "
+                            (evidence.finding)
+                            (bits(evidence))
+                        }
                     }
                     }
                 div.actions {
                     (settle("dismiss").done("Dismissed").button("Somebody else"))
-                    (settle("confirm").ask("Send this alert, and match this MRN to the patient from now on?").styled("primary").done("Confirmed").button("Same person"))
+                    (settle("confirm")
+                        .ask("Send this alert, and match this MRN to the patient from now on?")
+                        .styled("primary")
+                        .done("Confirmed")
+                        .button("Same person"))
                 }
             }
         },

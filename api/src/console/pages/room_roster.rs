@@ -3,8 +3,9 @@
 use maud::html;
 use poem::handler;
 use wardbell_domain::room_roster::Record;
+use wardbell_store::Page;
 use wardbell_store::audit::{Action, Subject};
-use wardbell_store::{Page, room_roster};
+use wardbell_store::census::room_roster;
 
 use crate::access::may;
 use crate::console::forms::{Call, Field, filters};
@@ -51,7 +52,11 @@ pub async fn page(view: View<may::Beds>) -> Rendered {
                 @if record.monitored { " " (badge(Tone::Info, "Monitored")) }
                 @if let Some(survivor) = &record.merged_into { " merged into " code { (survivor) } }
             }
-            td.links { (Call::to(format!("{method} /api/v1/room-roster/{}/monitor", words::segment(mrn))).about(mrn).button(label)) }
+            td.links {
+                (Call::to(format!("{method} /api/v1/room-roster/{}/monitor", words::segment(mrn)))
+                    .about(mrn)
+                    .button(label))
+            }
         }
     };
     let none = match view.asked("mrn") {

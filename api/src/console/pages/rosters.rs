@@ -21,7 +21,8 @@ pub async fn list(view: View<may::Subscriptions>) -> Rendered {
     let recent = rosters::recent(&mut *view.connection().await?, view.organization.id).await?;
     let fields = html! {
         (Field::new("file", "File").kind("file").required().hint("CSV or xlsx. Each row needs an id, a name and a birth date."))
-        (Field::new("mode", "Patients who are not in the file").choices([("add", "Leave them as they are"), ("replace", "Unsubscribe them")]))
+        (Field::new("mode", "Patients who are not in the file")
+            .choices([("add", "Leave them as they are"), ("replace", "Unsubscribe them")]))
         (checkbox("dry_run", "Only report what would change", false))
         details {
             summary { "More settings" }
@@ -44,7 +45,15 @@ pub async fn list(view: View<may::Subscriptions>) -> Rendered {
     view.show(Screen::new("Rosters").lead("Register and subscribe a whole list of patients at once."), html! {
         div.halves {
             (card("Upload", Call::to("POST /api/v1/rosters").go("/console/rosters/{id}").form(fields, "Upload")))
-            (card("Recent uploads", table(&["Uploaded", "Status", "#Rows", "#Errors"], &recent, empty("None yet", "Files from Excel and from payers work as they are."), row)))
+            (card(
+                "Recent uploads",
+                table(
+                    &["Uploaded", "Status", "#Rows", "#Errors"],
+                    &recent,
+                    empty("None yet", "Files from Excel and from payers work as they are."),
+                    row,
+                ),
+            ))
         }
     })
 }
@@ -74,12 +83,22 @@ pub async fn progress(view: View<may::Subscriptions>, Path(id): Path<String>) ->
         @if let Some(reason) = &found.reason { p.banner { (badge(Tone::Bad, "Failed")) " " (words::title(reason)) } }
         @if is_running {
             label.field {
-                @if tally.rows == 0 { "Reading the file" } @else { (words::number(tally.rows_done)) " of " (words::number(tally.rows)) " rows" }
+                @if tally.rows == 0 {
+                    "Reading the file"
+                } @else {
+                    (words::number(tally.rows_done)) " of " (words::number(tally.rows)) " rows"
+                }
                 progress max=(tally.rows.max(1)) value=[(tally.rows > 0).then_some(tally.rows_done)] {}
             }
         }
         dl.figures {
-            @for (label, count) in [("Created", tally.created.into()), ("Updated", tally.updated.into()), ("Unchanged", tally.unchanged.into()), ("Unsubscribed", tally.unsubscribed), ("Errors", tally.errors)] {
+            @for (label, count) in [
+                ("Created", tally.created.into()),
+                ("Updated", tally.updated.into()),
+                ("Unchanged", tally.unchanged.into()),
+                ("Unsubscribed", tally.unsubscribed),
+                ("Errors", tally.errors),
+            ] {
                 (figure(label, words::number(count), ""))
             }
         }

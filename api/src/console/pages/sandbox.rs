@@ -4,13 +4,14 @@ use maud::{Markup, html};
 use poem::handler;
 use serde_json::json;
 use wardbell_domain::delivery::DeliveryStatus;
-use wardbell_domain::destination::Destination;
+use wardbell_domain::delivery::destination::Destination;
+use wardbell_domain::delivery::signing::Signatures;
 use wardbell_domain::patient::Patient;
-use wardbell_domain::signing::Signatures;
 use wardbell_store::audit::Action;
-use wardbell_store::deliveries::Delivery;
+use wardbell_store::delivery::deliveries::Delivery;
+use wardbell_store::delivery::{destinations, signing_keys};
 use wardbell_store::patients::{self, Browsing};
-use wardbell_store::{Connection, PageRequest, destinations, signing_keys};
+use wardbell_store::{Connection, PageRequest};
 
 use super::decoded;
 use super::patients::SUBSCRIBE_THE_NEW_PATIENT;
@@ -93,7 +94,10 @@ fn triggers(view: &View<may::Destinations>, patients: &[Patient], callbacks: &[D
     fire.around("stack", html! {
         div.pairs {
             (Field::new("patient_id", "Patient").choices(patients).value(view.asked("patient")))
-            (Field::new("destination_id", "Callback").choices([("", "None: only show it here")]).choices(callbacks).value(view.asked("to")))
+            (Field::new("destination_id", "Callback")
+                .choices([("", "None: only show it here")])
+                .choices(callbacks)
+                .value(view.asked("to")))
         }
         div.triggers { @for code in TRIGGERS { button name="event_type" value=(code) { (words::trigger(code)) } } }
         (faults())

@@ -7,9 +7,10 @@ use wardbell_domain::access::Permission;
 use wardbell_domain::census::Facility;
 use wardbell_domain::ids::RunId;
 use wardbell_domain::link::acquisition::{CensusSource, Method, Run, RunStatus, Stage};
+use wardbell_store::PageRequest;
+use wardbell_store::census::facilities;
 use wardbell_store::link::configs::{self, Config};
 use wardbell_store::link::{lists, runs};
-use wardbell_store::{PageRequest, facilities};
 
 use crate::access::may;
 use crate::console::forms::{Call, Field, checkbox};
@@ -47,12 +48,25 @@ pub async fn page(view: View<may::Beds>) -> Rendered {
         let held = holds.iter().find(|hold| hold.facility == facility.code).and_then(|hold| hold.run);
         let body = html! {
             (set_up(&view, config.as_ref(), source.as_ref()))
-            (table(&["Asked", "By", "Outcome", "#Admitted", "#Discharged", "_Release"], &found.items, empty("No run yet", "Each is listed here, with what it changed."), |run| row(&view, run, held)))
+            (table(
+                &["Asked", "By", "Outcome", "#Admitted", "#Discharged", "_Release"],
+                &found.items,
+                empty("No run yet", "Each is listed here, with what it changed."),
+                |run| row(&view, run, held),
+            ))
             @if only.is_none() && found.next.is_some() {
-                p.footnote { a href=(words::address("/console/schedules", [("facility", facility.code.as_str())])) { "All " (words::total(total)) " runs" } }
+                p.footnote {
+                    a href=(words::address(
+                        "/console/schedules",
+                        [("facility", facility.code.as_str())],
+                    )) { "All " (words::total(total)) " runs" }
+                }
             }
         };
-        cards.push(html! { (card_with(facility.label(), actions(&view, facility, config.as_ref()), body)) @if only.is_some() { (view.pager(&found, Some(total))) } });
+        cards.push(html! {
+            (card_with(facility.label(), actions(&view, facility, config.as_ref()), body))
+            @if only.is_some() { (view.pager(&found, Some(total))) }
+        });
     }
     let add = Call::to("POST /census/config").styled("primary").done("Scheduled");
     let fields = html! { (Field::new("facilityId", "Facility code").required()) (trigger(None)) };
@@ -77,7 +91,9 @@ fn actions(view: &View<may::Beds>, facility: &Facility, config: Option<&Config>)
     let code = words::segment(&facility.code);
     html! { @if view.role.may(Permission::Facilities) { div.actions {
         @if let Some(config) = config {
-            (Call::to(format!("PUT /census/config/{code}")).done("Saved").dialog("Edit", html! { (trigger(Some(config))) (checkbox("enabled", "Enabled", config.enabled)) }, "Save"))
+            (Call::to(format!("PUT /census/config/{code}"))
+                .done("Saved")
+                .dialog("Edit", html! { (trigger(Some(config))) (checkbox("enabled", "Enabled", config.enabled)) }, "Save"))
             (Call::to(format!("DELETE /census/config/{code}")).ask("Delete this schedule? Its visits stay.").button("Delete"))
         }
         (Call::to(format!("POST /api/v1/facilities/{code}/census-runs")).body(json!({})).done("It is running").button("Run now"))

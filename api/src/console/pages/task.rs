@@ -7,8 +7,9 @@ use poem::web::Path;
 use wardbell_domain::care::Timeline;
 use wardbell_domain::user::User;
 use wardbell_domain::worklist::{Entry, Method, Outcome, Task, TaskKind, TaskStatus, Timeliness};
+use wardbell_store::access::users;
+use wardbell_store::alerts;
 use wardbell_store::audit::Action;
-use wardbell_store::{alerts, users};
 
 use super::{care, patient, worklist};
 use crate::access::may;
@@ -52,13 +53,17 @@ pub async fn page(view: View<may::Worklist>, Path(id): Path<String>) -> Rendered
         div.halves {
             (card_with("Patient", html! { a href={ "/console/patients/" (told.patient.id) } { "Timeline" } }, html! { dl.facts {
                 (fact("Telephone", words::or_nothing(Some(&known.telephone))))
-                @if let Some(phones) = told.alert.event.person.phones.value() { (fact("Telephone at the hospital", phones.join(", "))) }
+                @if let Some(phones) = told.alert.event.person.phones.value() {
+                    (fact("Telephone at the hospital", phones.join(", ")))
+                }
                 (fact("Born", known.date_of_birth.to_string()))
                 (fact("Address", patient::home(known)))
                 (fact("Cohort", words::or_nothing(told.patient.cohort.as_ref())))
             } }))
             (card_with("Deadlines", settings(&task, &colleagues), html! { dl.facts {
-                @if let Some(due) = task.contact_due() { (fact("Contact by", deadline(due, task.contact_timeliness(today), today))) }
+                @if let Some(due) = task.contact_due() {
+                    (fact("Contact by", deadline(due, task.contact_timeliness(today), today)))
+                }
                 (fact("Visit by", deadline(task.visit_due(), task.visit_timeliness(today), today)))
                 @if let Some(day) = task.visited_on() { (fact("Seen on", care::day(day, today))) }
                 (fact("Assigned to", worklist::user(&colleagues, task.assignee)))

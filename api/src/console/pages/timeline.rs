@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 use wardbell_domain::care::{Stay, Timeline};
-use wardbell_store::tasks::Listed;
+use wardbell_store::care::tasks::Listed;
 
 use super::{alerts, care, visit, worklist};
 use crate::access::Need;
@@ -20,7 +20,11 @@ pub fn stays<N: Need>(view: &View<N>, timeline: &Timeline<'_>, tasks: &[Listed])
         );
     }
     html! {
-        ol.timeline { @for stay in timeline.stays.iter().rev().take(MOST_STAYS) { li id={ "visit-" (stay.id) } { (one(view, timeline, stay, tasks)) } } }
+        ol.timeline {
+            @for stay in timeline.stays.iter().rev().take(MOST_STAYS) {
+                li id={ "visit-" (stay.id) } { (one(view, timeline, stay, tasks)) }
+            }
+        }
         @if timeline.stays.len() > MOST_STAYS { p.footnote { "These are the latest " (MOST_STAYS) ". The API has them all." } }
     }
 }
@@ -38,18 +42,28 @@ fn one<N: Need>(view: &View<N>, timeline: &Timeline<'_>, stay: &Stay<'_>, tasks:
             (care::flags(&Vec::from_iter(flags.iter().map(|flag| flag.code))))
         }
         ul.steps {
-            @for alert in shown.iter().rev() { li { (alerts::link(alert)) " " span.muted { (view.time(alert.event.occurred_at)) } } }
+            @for alert in shown.iter().rev() {
+                li { (alerts::link(alert)) " " span.muted { (view.time(alert.event.occurred_at)) } }
+            }
             @if stay.alerts.len() > shown.len() { li.muted { "and " (stay.alerts.len() - shown.len()) " more" } }
         }
         dl.facts {
             (care::clinical(&stay.visit.details))
             @for flag in flags.iter().filter(|flag| flag.visits.len() > 1) {
                 (fact(&format!("{}, after", care::flag_name(flag.code)), html! {
-                    @for other in flag.visits.iter().filter_map(|id| behind(*id)) { a.below href={ "#visit-" (other.id) } { (view.time(other.started_at)) } }
+                    @for other in flag.visits.iter().filter_map(|id| behind(*id)) {
+                        a.below href={ "#visit-" (other.id) } { (view.time(other.started_at)) }
+                    }
                 }))
             }
             @for (task, _) in tasks.iter().filter(|(task, _)| task.discharge.visit == stay.id) {
-                (fact("Follow-up", html! { (worklist::state(task, view.today())) a.below href={ "/console/tasks/" (task.id) } { (worklist::next_step(task)) } }))
+                (fact(
+                    "Follow-up",
+                    html! {
+                        (worklist::state(task, view.today()))
+                        a.below href={ "/console/tasks/" (task.id) } { (worklist::next_step(task)) }
+                    },
+                ))
             }
         }
     }

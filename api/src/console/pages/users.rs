@@ -6,7 +6,7 @@ use serde_json::json;
 use wardbell_domain::access::{Actor, Role};
 use wardbell_domain::code::Code;
 use wardbell_domain::user::User;
-use wardbell_store::users::{self, Among};
+use wardbell_store::access::users::{self, Among};
 
 use crate::access::may;
 use crate::console::forms::{Call, Field};
@@ -52,7 +52,10 @@ pub async fn list(view: View<may::Users>) -> Rendered {
             td.links { @if view.actor == Actor::User(user.id) { span.muted { "You" } } @else {
                 (change().dialog("Edit", name_and_role(Some(user)), "Save"))
                 (Call::to(format!("POST /api/v1/users/{}/rotate", user.id)).about(&user.email)
-                    .ask("Give this user a new password, and log them out?").styled("").reveal("email password").button("Reset password"))
+                    .ask("Give this user a new password, and log them out?")
+                    .styled("")
+                    .reveal("email password")
+                    .button("Reset password"))
                 (change().body(json!({"disabled": !user.disabled})).button(if user.disabled { "Enable" } else { "Disable" }))
             } }
         }
@@ -74,7 +77,11 @@ pub async fn list(view: View<may::Users>) -> Rendered {
 pub fn account(view: View<may::Account>) -> Rendered {
     let fields = html! {
         (Field::new("current_password", "Current password").kind("password").required().completed_as("current-password"))
-        (Field::new("new_password", "New password").kind("password").required().completed_as("new-password").hint("At least 12 characters. A few words make a good one."))
+        (Field::new("new_password", "New password")
+            .kind("password")
+            .required()
+            .completed_as("new-password")
+            .hint("At least 12 characters. A few words make a good one."))
     };
     view.show(Screen::new("Your account"), html! {
         div.halves {

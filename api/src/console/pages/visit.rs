@@ -42,7 +42,11 @@ pub async fn page(view: View<may::Beds>, Path(id): Path<String>) -> Rendered {
         .heading(words::name(visit.name.as_ref()))
         .under("Bed board", words::address("/console/beds", [("facility", facility.code.as_str())]))
         .lead(facility.label())
-        .actions(html! { @if let Some(mrn) = mrn { a.button href=(words::address("/console/messages", [("mrn", mrn.value.as_str())])) { "Messages" } } });
+        .actions(html! {
+            @if let Some(mrn) = mrn {
+                a.button href=(words::address("/console/messages", [("mrn", mrn.value.as_str())])) { "Messages" }
+            }
+        });
     let nothing = empty("It has not begun", "Only updates or cancellations have been seen.");
     view.show(
         screen,

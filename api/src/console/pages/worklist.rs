@@ -7,9 +7,9 @@ use wardbell_domain::code::Code;
 use wardbell_domain::ids::UserId;
 use wardbell_domain::user::User;
 use wardbell_domain::worklist::{Task, TaskKind, TaskStatus};
+use wardbell_store::access::users;
 use wardbell_store::audit::Action;
-use wardbell_store::tasks::{self, Listed, Selection};
-use wardbell_store::users;
+use wardbell_store::care::tasks::{self, Listed, Selection};
 
 use super::care;
 use crate::access::may;
@@ -76,7 +76,11 @@ pub async fn page(view: View<may::Worklist>) -> Rendered {
         }
         (filters(html! {
             (Field::new("status", "Status").codes::<TaskStatus>().value(Some(status.code())))
-            (Field::new("assignee", "Assigned to").or_any().choices([("none", "Nobody")]).choices(people).value(view.asked("assignee")))
+            (Field::new("assignee", "Assigned to")
+                .or_any()
+                .choices([("none", "Nobody")])
+                .choices(people)
+                .value(view.asked("assignee")))
             (care::cohort_field(&view, &mut connection).await?)
         }))
         section.card { (table(&["Due", "Patient", "Next step", "After", "Flags", "Assigned to"], &page.items, none, row)) }

@@ -2,7 +2,7 @@
 
 use poem_openapi::Object;
 use serde_json::Value;
-use wardbell_domain::peer::{Auth, FollowUp, follow_up_query};
+use wardbell_domain::delivery::peer::{Auth, FollowUp, follow_up_query};
 use wardbell_domain::source::SourceSettings;
 use wardbell_fhir::smart::check_jwks;
 

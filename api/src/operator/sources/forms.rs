@@ -7,7 +7,7 @@ use poem_openapi::Object;
 use uuid::Uuid;
 use wardbell_domain::chart::Class;
 use wardbell_domain::clock;
-use wardbell_domain::kafka::topic_name;
+use wardbell_domain::delivery::kafka::topic_name;
 use wardbell_domain::patient::fields;
 use wardbell_domain::source::{self, Source};
 use wardbell_hl7::charset::Charset;

@@ -10,7 +10,8 @@ use poem_openapi::payload::Json;
 use wardbell_domain::organization::Mode;
 use wardbell_domain::patient::fields;
 use wardbell_domain::source::{Source, SourceKind};
-use wardbell_store::{Connection, Error, Transaction, organizations, sources};
+use wardbell_store::intake::sources;
+use wardbell_store::{Connection, Error, Transaction, organizations};
 
 use super::owner;
 use crate::access::Operator;

@@ -5,10 +5,11 @@ use std::collections::{BTreeMap, HashMap};
 use chrono::TimeDelta;
 
 use super::{BedStatus, Step, cycle};
-use crate::census::Occupant;
+use crate::census::{Occupant, second_in_their_beds};
 use crate::clock::Moment;
-use crate::visit::Place;
-use crate::visits::VisitState;
+use crate::event::visit::Place;
+use crate::ids::VisitId;
+use crate::visits::{Anomaly, VisitState};
 
 /// Patients leave their beds for a walk or a scan, and clerks type a move in late.
 pub const LONGEST_DISAGREEMENT: TimeDelta = TimeDelta::minutes(30);
@@ -50,6 +51,27 @@ impl Bed {
     pub fn status(&self) -> BedStatus {
         let when_empty = self.steps.last().map_or(BedStatus::Available, |step| step.status);
         if self.occupants.is_empty() { when_empty } else { BedStatus::Occupied }
+    }
+
+    /// The step that a report makes, at a time that it gives or now. None if it would clean the bed under a patient.
+    pub fn step_to(&self, status: BedStatus, at: Option<Moment>, now: Moment) -> Option<Step> {
+        let cleans = matches!(status, BedStatus::Dirty | BedStatus::Cleaning | BedStatus::Clean);
+        // The feed's clock may be ahead of ours, and what is reported now must still come last.
+        let after_the_last =
+            self.steps.last().map_or(now, |last| now.max(last.since + TimeDelta::microseconds(1)));
+        let is_possible = at.is_some() || !cleans || self.occupants.is_empty();
+        is_possible.then(|| Step { since: at.unwrap_or(after_the_last), status })
+    }
+
+    /// What is wrong with it now: since when, and with which visit.
+    pub fn anomalies(&self, now: Moment) -> impl Iterator<Item = (Moment, Anomaly, Option<VisitId>)> {
+        let is_sensed = self.sensor.is_some_and(|sensor| sensor.occupied);
+        let seems = if is_sensed { Anomaly::BedSeemsOccupied } else { Anomaly::BedSeemsEmpty };
+        let sensed = self
+            .sensor_disagrees_since(now)
+            .map(|since| (since, seems, self.occupants.first().map(|one| one.visit)));
+        let second = second_in_their_beds(&self.occupants).into_iter();
+        second.map(|one| (one.since, Anomaly::BedTaken, Some(one.visit))).chain(sensed)
     }
 
     /// Since when the sensor and ADT have contradicted each other, if that has lasted.

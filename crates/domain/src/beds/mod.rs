@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::clock::Moment;
+use crate::event::visit::Place;
 use crate::ids::OrganizationId;
 use crate::secret::digest_of_parts;
-use crate::visit::Place;
-use crate::visits::{Visit, VisitState};
+use crate::visits::{Standing, Visit, VisitState};
 
 crate::coded! {
     pub enum BedStatus {
@@ -29,6 +29,11 @@ crate::coded! {
 impl BedStatus {
     /// The steps between one patient and the next.
     pub const CYCLE: [Self; 4] = [Self::Dirty, Self::Cleaning, Self::Clean, Self::Available];
+
+    /// Only a visit occupies a bed.
+    pub fn can_be_reported(self) -> bool {
+        self != Self::Occupied
+    }
 
     /// What housekeeping would report next.
     pub fn next(self) -> Option<Self> {
@@ -147,10 +152,17 @@ impl Visit {
     /// Each place that the patient left by a discharge or a move, and when. A cancelled admission dirties nothing.
     pub fn places_left(&self) -> impl Iterator<Item = (Moment, &Place)> {
         let befores = [None].into_iter().chain(self.history.iter().map(|(_, standing)| Some(standing)));
-        self.history.iter().zip(befores).filter_map(|((at, after), before)| {
+        self.history.iter().zip(befores).enumerate().filter_map(|(position, ((at, after), before))| {
+            let is_registered_again = |before: &Standing| {
+                before.state.is_inpatient()
+                    && after.state == VisitState::Registered
+                    && self.history.iter().take(position).any(|(_, earlier)| earlier == after)
+            };
             match (before.filter(|before| before.state.is_open()), after.state) {
                 (before, VisitState::Discharged) => Some((*at, &before.unwrap_or(after).place)),
-                (Some(before), state) if state.is_open() && before.place != after.place => {
+                (Some(before), state)
+                    if state.is_open() && before.place != after.place && !is_registered_again(before) =>
+                {
                     Some((*at, &before.place))
                 }
                 _ => None,

@@ -1,6 +1,6 @@
 //! Where a discharge sends the patient: PV1-36, as a code of the US uniform bill or a common word.
 
-use crate::visit::VisitDetails;
+use crate::event::visit::VisitDetails;
 
 crate::coded! {
     pub enum Disposition {

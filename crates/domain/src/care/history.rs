@@ -6,10 +6,10 @@ use chrono_tz::Tz;
 
 use super::{Alert, Assessment, Echo, Occasion, Stay, Timeline};
 use crate::event::Event;
+use crate::event::person::digits_of;
+use crate::event::trigger::Trigger::{self, *};
 use crate::ids::AlertId;
-use crate::person::digits_of;
 use crate::transitions::Announcement;
-use crate::trigger::Trigger::{self, *};
 
 /// How far back a new alert is held against the old, so that its cost has a bound. Together they cover a year of the
 /// sickest patient's stays.

@@ -19,10 +19,10 @@ pub use stays::{Stay, Timeline};
 
 use crate::clock::Moment;
 use crate::event::Event;
+use crate::event::visit::{PatientClass, VisitKey};
 use crate::ids::{AlertId, MessageId, OrganizationId, SourceId, VisitId};
 use crate::secret::digest_of_parts;
 use crate::transitions::Announcement;
-use crate::visit::{PatientClass, VisitKey};
 
 /// One event, matched to one subscription.
 #[derive(Clone, Debug)]

@@ -1,8 +1,8 @@
 //! Which alerts are FHIR notifications.
 
 use super::{Alert, Timeline};
-use crate::trigger::Trigger::{self, *};
-use crate::visit::PatientClass;
+use crate::event::trigger::Trigger::{self, *};
+use crate::event::visit::PatientClass;
 
 crate::coded! {
     pub enum Occasion {

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::disposition::Disposition;
 use super::{FlagCode, Stay, Timeline};
 use crate::clock::Moment;
+use crate::event::visit::PatientClass;
 use crate::ids::{AlertId, VisitId};
-use crate::visit::PatientClass;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Outline {

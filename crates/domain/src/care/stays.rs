@@ -8,10 +8,10 @@ use chrono_tz::Tz;
 use super::disposition::Disposition;
 use super::{Alert, Echo};
 use crate::clock::{Moment, day_in};
+use crate::event::trigger::Trigger;
+use crate::event::visit::PatientClass::{self, *};
+use crate::event::visit::VisitKey;
 use crate::ids::VisitId;
-use crate::trigger::Trigger;
-use crate::visit::PatientClass::{self, *};
-use crate::visit::VisitKey;
 use crate::visits::{Visit, VisitState};
 
 /// An emergency visit that is never discharged. A subscriber is not told when we close one.
@@ -110,6 +110,7 @@ impl<'a> Timeline<'a> {
 /// Each source's stream is cut into stays by itself. Those that share an alert are one stay, seen by two sources.
 fn gather<'a>(in_order: &[&'a Alert]) -> Vec<Vec<&'a Alert>> {
     let mut latest: HashMap<VisitKey, (usize, Visit)> = HashMap::new();
+    let aliases = aliases(in_order);
     let mut stays: Vec<usize> = Vec::with_capacity(in_order.len());
     for (position, alert) in in_order.iter().enumerate() {
         let own =
@@ -121,7 +122,7 @@ fn gather<'a>(in_order: &[&'a Alert]) -> Vec<Vec<&'a Alert>> {
                 (visit.number, visit.account) = (is_numbered.then(String::new), None);
                 (position, visit)
             };
-            let piece = latest.entry(*stream).or_insert_with(begin);
+            let piece = latest.entry(*aliases.get(stream).unwrap_or(stream)).or_insert_with(begin);
             if piece.1.is_followed_by_another_at(&alert.event)
                 || is_admitted_after_leaving_emergency(&piece.1, alert)
             {
@@ -141,6 +142,15 @@ fn gather<'a>(in_order: &[&'a Alert]) -> Vec<Vec<&'a Alert>> {
         gathered.get_mut(stay).into_iter().for_each(|alerts| alerts.push(*alert));
     }
     gathered
+}
+
+/// All the alerts are about one person, so a facility's streams that go by an MRN are one, as a merge makes them.
+fn aliases(alerts: &[&Alert]) -> HashMap<VisitKey, VisitKey> {
+    let mut firsts = HashMap::new();
+    let by_mrn = alerts.iter().filter(|one| !one.event.visit.is_numbered() && one.event.listing.is_none());
+    by_mrn
+        .map(|one| (one.stream, *firsts.entry((one.sender, &one.event.facility.code)).or_insert(one.stream)))
+        .collect()
 }
 
 /// Some hospitals discharge a patient from the department, and admit them under the same number.

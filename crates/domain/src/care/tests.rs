@@ -4,9 +4,10 @@ use uuid::Uuid;
 
 use super::FlagCode::*;
 use super::*;
-use crate::news::News;
-use crate::stories::{event, hour, seeded, unnumbered, with_class};
-use crate::visit::{Diagnosis, Place};
+use crate::event::news::News;
+use crate::event::person::Identifier;
+use crate::event::visit::{Diagnosis, Place};
+use crate::test_stories::{event, hour, seeded, unnumbered, with_class};
 
 pub const DAY: i64 = 24;
 
@@ -60,6 +61,23 @@ fn a_readmission_is_from_the_second_day_to_the_thirtieth() {
     };
     assert_eq!([again("I", 2 * DAY), again("I", 30 * DAY + 23)], [[PossibleReadmission]; 2]);
     assert_eq!([again("I", DAY + 23), again("I", 31 * DAY), again("V", 9 * DAY)], [[]; 3]);
+}
+
+#[test]
+fn a_stay_with_no_number_goes_on_under_the_mrn_that_it_is_merged_into() {
+    let under = |mrn: &str, trigger, at| {
+        let mut event = unnumbered(event(trigger, at));
+        event.person.identifiers = vec![Identifier { value: mrn.into(), authority: None, kind: None }];
+        event
+    };
+    let history = told([under("old", "A01", 0), under("old", "A03", 1), under("new", "A13", 2)]);
+    let stays =
+        Vec::from_iter(history.timeline().stays.iter().map(|stay| (stay.alerts.len(), stay.ended_at)));
+    assert_eq!(stays, [(3, None)]);
+    assert_eq!(
+        history.alerts()[2].assessment.cancels.as_ref().map(|earlier| earlier.alert),
+        Some(AlertId(2))
+    );
 }
 
 #[test]

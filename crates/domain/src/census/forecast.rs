@@ -7,8 +7,8 @@ use chrono::TimeDelta;
 
 use super::{Census, Occupant, Unit, UnitCensus};
 use crate::clock::Moment;
-use crate::notice::Booking;
-use crate::visit::PatientClass;
+use crate::event::notice::Booking;
+use crate::event::visit::PatientClass;
 use crate::visits::{Visit, VisitState};
 
 pub const HORIZONS_IN_HOURS: [i64; 3] = [24, 48, 72];

@@ -10,8 +10,8 @@ use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
 
 use crate::clock::Moment;
+use crate::event::visit::PatientClass;
 use crate::ids::{OrganizationId, VisitId};
-use crate::visit::PatientClass;
 use crate::visits::{Standing, Visit, VisitState};
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -6,12 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use super::Occupant;
 use crate::clock::Moment;
+use crate::event::news::News;
+use crate::event::person::Identifier;
+use crate::event::trigger::Trigger;
+use crate::event::visit::Place;
 use crate::event::{Event, Origin};
 use crate::ids::{ReconciliationId, VisitId};
-use crate::news::News;
-use crate::person::Identifier;
-use crate::trigger::Trigger;
-use crate::visit::Place;
 use crate::visits::Visit;
 
 /// One line of the report. It has an MRN, a visit number or both.

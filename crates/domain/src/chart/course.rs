@@ -3,10 +3,10 @@
 use super::Chart;
 use crate::clock::Moment;
 use crate::event::Event;
-use crate::particulars::Particulars;
-use crate::person::Person;
-use crate::trigger::Trigger::{self, *};
-use crate::visit::{Facility, PatientClass, Place, VisitKey};
+use crate::event::particulars::Particulars;
+use crate::event::person::Person;
+use crate::event::trigger::Trigger::{self, *};
+use crate::event::visit::{Facility, PatientClass, Place, VisitKey};
 use crate::visits::{Visit, VisitState};
 
 crate::coded! {

@@ -10,11 +10,11 @@ use uuid::Uuid;
 
 use crate::care::{Alert, Stay, Timeline};
 use crate::event::Event;
+use crate::event::person::{Identifier, Person};
+use crate::event::visit::{VisitKey, short_code};
 use crate::ids::{MessageId, OrganizationId, PatientId, VisitId};
 use crate::matching::links::Mrn;
-use crate::person::{Identifier, Person};
 use crate::secret::digest_of_parts;
-use crate::visit::{VisitKey, short_code};
 use crate::visits::Folded;
 use crate::visits::merges::Merges;
 

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::snapshot::{ListType, TimeFrame};
 use crate::clock::{FURTHEST_AHEAD, Moment};
+use crate::delivery::peer::Auth;
 use crate::ids::{MessageId, OrganizationId, RunId};
-use crate::peer::Auth;
 
 crate::coded! {
     pub enum Method {

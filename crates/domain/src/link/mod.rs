@@ -15,11 +15,11 @@ use serde_json::Value;
 
 use crate::clock::Moment;
 use crate::event::Event;
+use crate::event::news::News;
+use crate::event::person::Person;
+use crate::event::trigger::Trigger;
+use crate::event::visit::VisitKey;
 use crate::ids::MessageId;
-use crate::news::News;
-use crate::person::Person;
-use crate::trigger::Trigger;
-use crate::visit::VisitKey;
 
 /// What the message log shows as a snapshot's type.
 pub const KIND: &str = "lists";

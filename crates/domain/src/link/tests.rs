@@ -9,7 +9,7 @@ use super::schedule::Schedule;
 use super::snapshot::{ListType, Listings, Snapshot, TimeFrame};
 use super::{moment, time};
 use crate::code::Code;
-use crate::stories::seeded;
+use crate::test_stories::seeded;
 
 /// Such as `A0 D1`: the patient is on the admit list of the first time frame, and the discharge list of the second.
 fn listed(lists: &str) -> Listings {

@@ -10,9 +10,9 @@ use super::time;
 use crate::access::Actor;
 use crate::chart::key;
 use crate::clock::Moment;
+use crate::delivery::kafka::{Kafka, Record, TopicStyle};
+use crate::event::trigger::Trigger;
 use crate::ids::OrganizationId;
-use crate::kafka::{Kafka, Record, TopicStyle};
-use crate::trigger::Trigger;
 use crate::visits::{Folded, VisitState};
 
 crate::coded! {

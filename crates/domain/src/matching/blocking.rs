@@ -9,8 +9,8 @@ use super::frequency;
 use super::identity::{Identity, Name};
 use super::names::telling;
 use super::spelling::sound;
+use crate::event::person::BirthDate;
 use crate::organization::{Mode, Organization};
-use crate::person::BirthDate;
 use crate::secret::digest_of_parts;
 
 /// A key that more patients have than this tells too little to be worth following.

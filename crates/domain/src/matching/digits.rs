@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::person::BirthDate;
+use crate::event::person::BirthDate;
 
 const LIVING_YEARS: RangeInclusive<u16> = 1880..=2100;
 const YEARS_BETWEEN_GENERATIONS: RangeInclusive<u16> = 14..=55;

@@ -4,7 +4,7 @@
 use super::identity::Identity;
 use super::placeholders;
 use super::spelling::{is_a_slip_of, plain, words};
-use crate::person::Address;
+use crate::event::person::Address;
 use crate::usps;
 
 /// From the nearest to the farthest.

@@ -3,7 +3,7 @@
 use super::homes::Home;
 use super::placeholders;
 use super::spelling::words;
-use crate::person::{self, BirthDate, Person, Sex, digits_of};
+use crate::event::person::{self, BirthDate, Person, Sex, digits_of};
 
 /// Bounds the work that one message can cause.
 const MOST_OF_A_KIND: usize = 20;

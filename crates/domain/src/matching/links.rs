@@ -6,8 +6,8 @@ use uuid::Uuid;
 
 use super::Tie;
 use crate::event::Event;
+use crate::event::person::Identifier;
 use crate::ids::{OrganizationId, PatientId};
-use crate::person::Identifier;
 use crate::secret::digest_of_parts;
 
 /// One record in an organization's feeds.

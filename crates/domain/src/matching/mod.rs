@@ -3,6 +3,7 @@
 //! Blocking keys find a few candidates by index, the model weighs each, and [`decide`] picks one or none.
 //! A wrong match is a data breach and a miss is a lost alert, so between the two lies review by a person.
 
+pub mod batch;
 mod blocking;
 mod comparison;
 mod digits;

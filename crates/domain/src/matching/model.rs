@@ -10,7 +10,7 @@ use super::homes::Nearness;
 use super::identity::Identity;
 use super::names::{Compared, Likeness};
 use super::{Evidence, Tie};
-use crate::person::Sex;
+use crate::event::person::Sex;
 
 /// How likely a finding is if the message is about:
 ///                        the patient, a stranger, a housemate, a relative, a twin, a namesake parent or child

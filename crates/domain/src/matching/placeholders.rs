@@ -1,7 +1,7 @@
 //! What a clerk types when a field must be filled and the answer is unknown. None of it is evidence.
 
 use super::frequency;
-use crate::person::BirthDate;
+use crate::event::person::BirthDate;
 
 fn is_among(word: &str, list: &str) -> bool {
     list.split(' ').any(|listed| listed == word)

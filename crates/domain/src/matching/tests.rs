@@ -4,9 +4,9 @@ use proptest::prelude::*;
 
 use super::links::{Link, Links, Mrn};
 use super::*;
+use crate::event::news::News;
+use crate::event::person::{Address, BirthDate, Identifier, Name, Person};
 use crate::ids::{OrganizationId, PatientId};
-use crate::news::News;
-use crate::person::{Address, BirthDate, Identifier, Name, Person};
 use crate::stories;
 
 const MARISOL: &str = "Marisol|Tervane|19610423|F|48 Larch Street|Toledo|OH|43604|419-555-0117|287-41-6630";
@@ -231,7 +231,7 @@ fn the_weights_add_up_to_the_score() {
 }
 
 proptest! {
-    #![proptest_config(stories::seeded())]
+    #![proptest_config(test_stories::seeded())]
 
     #[test]
     fn any_text_in_any_field_gets_a_score_and_no_panic(
@@ -247,7 +247,7 @@ proptest! {
     fn no_order_of_merges_loses_or_doubles_a_link(merges in prop::collection::vec((0..4_usize, 0..4_usize), 0..12)) {
         let owner = OrganizationId::generate();
         let mrns = ["1", "2", "3", "4"].map(|value| {
-            let mut event = stories::event("A40", 0);
+            let mut event = test_stories::event("A40", 0);
             event.person.identifiers = vec![Identifier { value: value.into(), authority: None, kind: None }];
             Mrn::of(owner, &event).unwrap()
         });

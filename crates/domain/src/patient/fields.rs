@@ -3,7 +3,7 @@
 use chrono::{Datelike, Days, NaiveDate};
 
 use crate::clock::Moment;
-use crate::person::digits_of;
+use crate::event::person::digits_of;
 use crate::usps;
 
 pub type Checked<T> = Result<T, &'static str>;

@@ -5,10 +5,10 @@ pub mod fields;
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
+use crate::event::news::News;
+use crate::event::person::{Address, Name, Person, Sex, digits_of};
 use crate::ids::{OrganizationId, PatientId};
 use crate::matching::spelling::plain;
-use crate::news::News;
-use crate::person::{Address, Name, Person, Sex, digits_of};
 use crate::secret::digest_of_parts;
 use crate::subscription::Subscription;
 
@@ -28,6 +28,18 @@ impl Patient {
     pub fn is_in(&self, cohort: &str) -> bool {
         self.cohort.as_ref().is_some_and(|own| own.to_lowercase() == cohort.to_lowercase())
     }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum NotSaved {
+    /// The id is known with another person's data, which differs in these fields.
+    #[error("Overlay detected: this patient_id is registered with another person's data, which differs in {}", .0.join(", "))]
+    Overlay(Vec<&'static str>),
+    /// The customer's id is our id of another patient, so a path that named it would be ambiguous.
+    #[error("must not be the particle_patient_id of another patient")]
+    IdIsOurs,
+    #[error("the organization is at its limit of {most} patients (max_patients)")]
+    ListIsFull { most: u32 },
 }
 
 /// What the customer registered. An absent string is empty, as it is on the wire.
@@ -145,7 +157,7 @@ impl SearchTerms {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stories::demographics;
+    use crate::test_stories::demographics;
 
     #[test]
     fn one_changed_field_is_a_correction_and_two_are_an_overlay() {

@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 use thiserror::Error;
 
 use crate::event::Event;
-use crate::news::News;
-use crate::person::{BirthDate, Identifier, Person, Sex};
-use crate::trigger::Trigger::*;
+use crate::event::news::News;
+use crate::event::person::{BirthDate, Identifier, Person, Sex};
+use crate::event::trigger::Trigger::*;
 
 const LONGEST_MRN: usize = 255;
 

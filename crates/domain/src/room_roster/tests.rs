@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 
 use super::Rejection::*;
 use super::*;
-use crate::json_adt::JsonAdt;
-use crate::stories::hour;
+use crate::event::json_adt::JsonAdt;
+use crate::test_stories::hour;
 
 /// Patient 1 is in room 101 of NORTH, and so is patient 2, who is monitored.
 fn roster() -> RoomRoster {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use crate::visit::Place;
+use crate::event::visit::Place;
 
 pub const EMERGENCY: &str = "ED";
 /// Each ward's share of the beds, in percent. The emergency department's bays come on top.

@@ -14,8 +14,8 @@ use stays::{Next, Stay};
 
 use crate::clock::Moment;
 use crate::event::Event;
-use crate::person::Person;
-use crate::visit::Place;
+use crate::event::person::Person;
+use crate::event::visit::Place;
 
 /// Arrivals in each hour of the day, against an average of 10: quiet before dawn, and busy from late morning.
 const ARRIVALS_BY_HOUR: [u32; 24] =

@@ -9,10 +9,10 @@ use super::beds::{EMERGENCY, wards_from};
 use super::{Hospital, Present};
 use crate::clock::Moment;
 use crate::event::Event;
-use crate::news::News;
-use crate::person::Person;
-use crate::trigger::Trigger;
-use crate::visit::Place;
+use crate::event::news::News;
+use crate::event::person::Person;
+use crate::event::trigger::Trigger;
+use crate::event::visit::Place;
 
 const HOURS: i64 = 60;
 const MOST_WHO_MAY_RETURN: usize = 2000;

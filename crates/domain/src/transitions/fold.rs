@@ -4,9 +4,9 @@ use super::TransitionKind;
 use crate::care::{Alert, Stay};
 use crate::clock::Moment;
 use crate::event::Event;
+use crate::event::trigger::Trigger;
+use crate::event::visit::{Facility, PatientClass, VisitDetails};
 use crate::ids::AlertId;
-use crate::trigger::Trigger;
-use crate::visit::{Facility, PatientClass, VisitDetails};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Transition {
@@ -99,8 +99,8 @@ mod tests {
 
     use super::TransitionKind::*;
     use super::*;
-    use crate::news::News;
-    use crate::stories::{event, hour, seeded, unnumbered, with_class};
+    use crate::event::news::News;
+    use crate::test_stories::{event, hour, seeded, unnumbered, with_class};
 
     fn alerted(events: impl IntoIterator<Item = Event>) -> Vec<Alert> {
         events.into_iter().zip(1..).map(|(event, id)| crate::care::tests::alert(1, id, event)).collect()

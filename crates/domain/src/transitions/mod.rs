@@ -6,7 +6,7 @@ pub use fold::{Course, Transition};
 use serde::{Deserialize, Serialize};
 
 use crate::event::Event;
-use crate::trigger::Trigger;
+use crate::event::trigger::Trigger;
 
 crate::coded! {
     pub enum TransitionKind {
@@ -55,8 +55,8 @@ impl Announcement {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::news::News;
-    use crate::stories::{event, unnumbered, with_class};
+    use crate::event::news::News;
+    use crate::test_stories::{event, unnumbered, with_class};
 
     #[test]
     fn only_an_emergency_registration_is_an_admission() {

@@ -3,9 +3,9 @@
 use super::Anomaly::{self, *};
 use super::VisitState::{self, Admitted, Cancelled, Discharged, OnLeave, Registered};
 use super::{Standing, Visit};
+use crate::event::trigger::Trigger::{self, *};
+use crate::event::visit::{PatientClass, Place};
 use crate::event::{Event, Origin};
-use crate::trigger::Trigger::{self, *};
-use crate::visit::{PatientClass, Place};
 
 /// The new standing, if there is one, and what was odd. An odd event may still have an effect.
 type Step = (Option<Standing>, Option<Anomaly>);
@@ -29,6 +29,8 @@ impl Visit {
             (Discharged, CancelAdmit) => fine(self.without_admission(now, false)),
             (Discharged | Cancelled, Update) => (None, None),
             (Discharged | Cancelled, _) => odd(VisitIsClosed),
+
+            (Admitted, Update | Transfer) if self.is_from_before_the_admission(event, &now) => (None, None),
 
             (Registered, Admit | ToInpatient) => fine(self.admit(now, event)),
             (Registered, Transfer) if event.class() == Some(PatientClass::Inpatient) => {
@@ -91,6 +93,9 @@ impl Visit {
     /// The patient is not here yet, as far as we know.
     fn first_step(&mut self, event: &Event) -> Step {
         let arriving = |state| Standing::new(state, event);
+        if event.trigger == Transfer {
+            self.earlier_places.extend(event.visit.prior_place.as_ref().map(Place::bounded));
+        }
         match event.trigger {
             PreAdmit | PendingAdmit => (Some(arriving(VisitState::PreAdmit)), None),
             Register => (Some(arriving(Registered)), None),

@@ -9,9 +9,9 @@ use uuid::Uuid;
 
 use super::Visit;
 use crate::event::Event;
+use crate::event::visit::VisitKey;
 use crate::ids::OrganizationId;
 use crate::matching::links::Mrn;
-use crate::visit::VisitKey;
 
 #[derive(Default)]
 pub struct Merges {

@@ -1,22 +1,25 @@
 //! Visits: each is the fold of its events in the order that they happened, so every order of arrival gives
 //! the same one. [`machine`] says what one event does. This module puts events in order and cuts them into stays.
 
+mod corrections;
 mod machine;
 pub mod merges;
 mod ours;
 #[cfg(test)]
 mod tests;
 
+use corrections::Entry;
 use serde::{Deserialize, Serialize};
 
 use crate::clock::Moment;
+use crate::event::news::News;
+use crate::event::person::{BirthDate, Identifier, Name};
+use crate::event::trigger::Trigger::{self, *};
+use crate::event::visit::{PatientClass, Place, VisitDetails, VisitKey, short_code};
 use crate::event::{Event, Origin};
 use crate::ids::{MessageId, OrganizationId, VisitId};
 use crate::link::Listing;
 use crate::matching::links::Mrn;
-use crate::person::{BirthDate, Identifier, Name};
-use crate::trigger::Trigger::{self, *};
-use crate::visit::{PatientClass, Place, VisitDetails, VisitKey, short_code};
 
 crate::coded! {
     pub enum VisitState {
@@ -126,8 +129,7 @@ pub struct Visit {
     pub discrepancies: Vec<Discrepancy>,
     /// Where each transfer came from, for a cancellation to go back to.
     earlier_places: Vec<Place>,
-    /// Of the discharges that stand: when the first was typed in, and when the last was with the time that it gives.
-    discharges_entered: Option<(Moment, (Moment, Moment))>,
+    entries: Vec<Entry>,
     /// An event that happened after this can be folded on top, without the others.
     folded_until: Moment,
 }
@@ -217,7 +219,7 @@ impl Visit {
             last_event_at: first.occurred_at,
             discrepancies: Vec::new(),
             earlier_places: Vec::new(),
-            discharges_entered: None,
+            entries: Vec::new(),
             folded_until: first.occurred_at,
         }
     }
@@ -277,31 +279,6 @@ impl Visit {
             && matches!(self.state(), Some(VisitState::Discharged | VisitState::Cancelled))
     }
 
-    /// A clerk who corrects a discharge cancels it, and enters it again with a time that lies before the cancellation.
-    /// Both then sort ahead of the cancellation, which must undo only the first.
-    fn is_discharged_again_since(&mut self, event: &Event) -> bool {
-        let known = self.discharges_entered.take().filter(|_| self.state() == Some(VisitState::Discharged));
-        let at = event.occurred_at;
-        match (event.trigger, known) {
-            (Discharge, _) if event.origin == Origin::Hospital => {
-                let own = (event.recorded_at.unwrap_or(at), at);
-                self.discharges_entered =
-                    Some(known.map_or((own.0, own), |(first, last)| (first.min(own.0), last.max(own))));
-            }
-            (CancelDischarge, Some((first, last @ (entered_again, corrected))))
-                if first <= at && at < entered_again =>
-            {
-                self.discharges_entered = Some((entered_again, last));
-                self.history.last_mut().into_iter().for_each(|(since, _)| *since = corrected);
-                self.discrepancies
-                    .retain(|odd| (odd.trigger, odd.anomaly) != (Discharge, Anomaly::VisitIsClosed));
-                return true;
-            }
-            _ => self.discharges_entered = known,
-        }
-        false
-    }
-
     pub(crate) fn apply(&mut self, message: MessageId, event: &Event) {
         self.folded_until = event.occurred_at;
         // Our closing stands only while the event that it was counted from is still the last.
@@ -310,7 +287,7 @@ impl Visit {
         {
             return;
         }
-        if self.is_discharged_again_since(event) {
+        if self.settle_correction(event) {
             return;
         }
         let (after, anomaly) = self.step(event);
@@ -331,7 +308,9 @@ impl Visit {
         self.listing = event.listing.clone().or(self.listing.take());
         let person = &event.person;
         self.mrn = person.mrn().cloned().or(self.mrn.take());
-        self.name = person.name().cloned().or(self.name.take());
-        self.birth_date = person.birth_date.value().copied().or(self.birth_date);
+        self.name = person.name().cloned().or(self.name.take()).filter(|_| person.names != News::Erased);
+        if !person.birth_date.is_silent() {
+            self.birth_date = person.birth_date.value().copied();
+        }
     }
 }

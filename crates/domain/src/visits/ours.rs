@@ -4,8 +4,8 @@ use chrono::TimeDelta;
 
 use super::Visit;
 use crate::clock::Moment;
+use crate::event::trigger::Trigger;
 use crate::event::{Event, Origin};
-use crate::trigger::Trigger;
 
 impl Visit {
     pub fn our_event(&self, origin: Origin, trigger: Trigger, at: Moment) -> Event {

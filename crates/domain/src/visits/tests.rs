@@ -7,8 +7,8 @@ use uuid::Uuid;
 use super::merges::Merges;
 use super::*;
 use crate::code::Code;
-use crate::news::News;
-use crate::stories::{self, hour};
+use crate::event::news::News;
+use crate::test_stories::{self, hour};
 
 /// Events an hour apart, each written as a trigger, then optionally `@unit` and `:class`.
 fn story(words: &str) -> Vec<(MessageId, Event)> {
@@ -17,7 +17,7 @@ fn story(words: &str) -> Vec<(MessageId, Event)> {
             word.split_once(':').map_or((word, None), |(word, class)| (word, Some(class.to_owned())));
         let (trigger, unit) =
             word.split_once('@').map_or((word, None), |(trigger, unit)| (trigger, Some(unit.to_owned())));
-        let mut event = stories::event(trigger, at);
+        let mut event = test_stories::event(trigger, at);
         event.visit.details.class = class.into();
         event.visit.place = unit.map(|unit| Place { unit: Some(unit), ..Place::default() }).into();
         (MessageId(Uuid::from_u128(at as u128)), event)
@@ -26,7 +26,7 @@ fn story(words: &str) -> Vec<(MessageId, Event)> {
 }
 
 fn unnumbered(events: Vec<(MessageId, Event)>) -> Vec<(MessageId, Event)> {
-    events.into_iter().map(|(id, event)| (id, stories::unnumbered(event))).collect()
+    events.into_iter().map(|(id, event)| (id, test_stories::unnumbered(event))).collect()
 }
 
 fn visits(events: Vec<(MessageId, Event)>) -> Vec<Visit> {
@@ -97,6 +97,61 @@ fn each_event_has_its_effect() {
     }
 }
 
+/// As [`story`], in the order that they were typed in, and each with the hour at which it happened.
+fn typed_late(words: &str, hours: &[i64]) -> Visit {
+    let backdated = |((id, event), at): ((MessageId, Event), &i64)| {
+        let recorded_at = Some(event.occurred_at).filter(|entered_at| *entered_at > hour(*at));
+        (id, Event { occurred_at: hour(*at), recorded_at, ..event })
+    };
+    visits(story(words).into_iter().zip(hours).map(backdated).collect()).remove(0)
+}
+
+#[test]
+fn what_is_cancelled_and_entered_again_at_its_true_time_stands() {
+    for (events, hours, expected) in [
+        ("A01@4W A11 A01@5E", [0, 1, 0].as_slice(), "admitted@5E"),
+        ("A01@5E A11 A01@4W", &[0, 1, 0], "admitted@4W"),
+        ("A01@4W A11 A01@5E", &[0, 1, -3], "admitted@5E"),
+        ("A01@4W A11 A01@5E A11", &[0, 1, 0, 3], "cancelled@5E"),
+        ("A04@ED:E A11 A04@DAY:E", &[0, 1, 0], "registered@DAY"),
+        ("A01@4W A11 A04@ED:E", &[0, 1, 0], "registered@ED"),
+        ("A04@ED:E A01@4W A11 A01@5E", &[0, 1, 2, 1], "admitted@5E"),
+        ("A01@4W A02@ICU A12@4W A02@5E", &[0, 1, 2, 1], "admitted@5E"),
+        ("A01@4W A02@ICU A12@4W A02@5E A12", &[0, 1, 2, 1, 4], "admitted@4W"),
+        ("A01@4W A03 A13 A03", &[0, 1, 2, 1], "discharged@4W"),
+        ("A01@4W A11", &[-5, 1], "cancelled@4W"),
+    ] {
+        assert_eq!(summary(&typed_late(events, hours)), expected, "{events} at {hours:?}");
+    }
+}
+
+#[test]
+fn an_admission_that_is_dated_from_the_arrival_ends_on_the_ward() {
+    assert_eq!(summary(&typed_late("A04@ED:E A02@CT:E A08@ED:E A01@4W:I", &[0, 1, 2, 0])), "admitted@4W");
+    assert_eq!(summary(&typed_late("A04@ED:E A01@4W:I A02@ICU:E", &[0, 0, 2])), "admitted@ICU");
+}
+
+#[test]
+fn a_first_move_is_cancelled_back_to_its_prior_place() {
+    let mut events = story("A02@ICU A12");
+    events[0].1.visit.prior_place = Some(Place { unit: Some("4W".into()), ..Place::default() });
+    assert_eq!(summary(&visits(events)[0]), "admitted@4W !no_admission");
+}
+
+#[test]
+fn a_cancelled_admission_leaves_its_bed_clean() {
+    let visit = visits(story("A04@ED:E A01@4W:I A11")).remove(0);
+    assert_eq!(Vec::from_iter(visit.places_left().map(|(_, place)| place.unit.as_deref())), [Some("ED")]);
+}
+
+#[test]
+fn an_update_erases_a_name_and_a_birth_date() {
+    let mut events = story("A01@4W A08");
+    (events[1].1.person.names, events[1].1.person.birth_date) = (News::Erased, News::Erased);
+    let visit = visits(events).remove(0);
+    assert_eq!((visit.name, visit.birth_date), (None, None));
+}
+
 #[test]
 fn a_stream_with_no_numbers_is_cut_into_stays_and_a_cancellation_joins_the_latest() {
     let stays = visits(unnumbered(story("A01@4W A03 A08 A04@ED:E A01@5E A03 A13")));
@@ -124,8 +179,11 @@ fn our_closing_gives_way_to_a_real_discharge_and_to_a_late_event() {
     let closing = (MessageId::generate(), visits(arrival.clone())[0].timeout(TimeDelta::hours(72)).unwrap());
     let with = |trigger, at| {
         visits(
-            [arrival.clone(), vec![closing.clone(), (MessageId::generate(), stories::event(trigger, at))]]
-                .concat(),
+            [
+                arrival.clone(),
+                vec![closing.clone(), (MessageId::generate(), test_stories::event(trigger, at))],
+            ]
+            .concat(),
         )
         .remove(0)
     };
@@ -143,7 +201,7 @@ fn merges_that_chain_repeat_reverse_or_name_one_record_have_one_survivor() {
     let survivor_of_a = |merges: &[(&str, &str)]| {
         let id = |value: &str| vec![Identifier { value: value.into(), authority: None, kind: None }];
         let merge = |(at, (retired, survivor)): (i64, &(&str, &str))| {
-            let mut event = Event { retired_identifiers: id(retired), ..stories::event("A40", at) };
+            let mut event = Event { retired_identifiers: id(retired), ..test_stories::event("A40", at) };
             event.person.identifiers = id(survivor);
             event
         };
@@ -166,12 +224,13 @@ fn any_stay() -> impl Strategy<Value = Vec<(MessageId, Event)>> {
     (prop::collection::vec(event, 1..12), any::<bool>()).prop_map(|(events, is_numbered)| {
         let mut stay = Vec::new();
         for (id, (trigger, at, unit, class, sequence)) in (0..).zip(events) {
-            let mut event = Event { sequence, ..stories::event(trigger.code(), at) };
+            let recorded_at = (id % 3 == 0).then(|| hour(at + 3));
+            let mut event = Event { sequence, recorded_at, ..test_stories::event(trigger.code(), at) };
             event.visit.details.class = class.into();
             event.visit.place = News::from(unit.map(|unit| Place { unit: Some(unit), ..Place::default() }));
             stay.push((
                 MessageId(Uuid::from_u128(id)),
-                if is_numbered { event } else { stories::unnumbered(event) },
+                if is_numbered { event } else { test_stories::unnumbered(event) },
             ));
         }
         stay
@@ -179,7 +238,7 @@ fn any_stay() -> impl Strategy<Value = Vec<(MessageId, Event)>> {
 }
 
 proptest! {
-    #![proptest_config(proptest::test_runner::Config { cases: 1000, ..stories::seeded() })]
+    #![proptest_config(proptest::test_runner::Config { cases: 1000, ..test_stories::seeded() })]
 
     #[test]
     fn any_order_and_any_repetition_give_the_same_visits(

@@ -182,18 +182,18 @@ impl Task {
     }
 
     /// Open tasks go by their next deadline, a call before a visit, and then by their flags. Others go latest first.
-    pub fn place_in_the_list(&self) -> i64 {
+    pub fn sort_key(&self) -> i64 {
         match self.done.map(|done| done.at).or(self.closed.map(|closed| closed.at)) {
             Some(ended_at) => -ended_at.timestamp_millis(),
             None => {
                 let weight = self.discharge.flags.len() as i64 + if self.awaits_contact() { 8 } else { 0 };
-                Self::first_place_due(self.next_due()) + 15 - weight
+                Self::first_sort_key_due(self.next_due()) + 15 - weight
             }
         }
     }
 
     /// The open tasks that are due before this day come before this place.
-    pub fn first_place_due(day: NaiveDate) -> i64 {
+    pub fn first_sort_key_due(day: NaiveDate) -> i64 {
         i64::from(day.num_days_from_ce()) * 16
     }
 

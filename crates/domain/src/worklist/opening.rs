@@ -4,10 +4,10 @@
 use super::{ClosedReason, Complexity, Discharge, Ending, Task, TaskKind};
 use crate::care::{Stay, Timeline};
 use crate::clock::{Moment, day_in};
+use crate::event::trigger::Trigger;
+use crate::event::visit::PatientClass;
 use crate::ids::{PatientId, TaskId};
 use crate::secret::digest_of_parts;
-use crate::trigger::Trigger;
-use crate::visit::PatientClass;
 use crate::visits::VisitState;
 
 /// The tasks that are new or have changed. `judged` are the stays to look at, and `known` their tasks so far, with

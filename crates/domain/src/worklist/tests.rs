@@ -7,8 +7,8 @@ use super::*;
 use crate::care::History;
 use crate::care::tests::{DAY, a_story_and_a_shuffle_of_it, alert, of, to};
 use crate::event::Event;
-use crate::news::News;
-use crate::stories::{hour, seeded};
+use crate::event::news::News;
+use crate::test_stories::{hour, seeded};
 
 /// Revised after each event, and in the order of their discharges.
 fn tasks(events: impl IntoIterator<Item = Event>) -> Vec<Task> {

@@ -4,7 +4,7 @@ use chrono_tz::UTC;
 use serde_json::{Value, json};
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
-use wardbell_domain::peer::{FhirReply, Identity};
+use wardbell_domain::delivery::peer::{FhirReply, Identity};
 
 use super::{HEADER, Received};
 use crate::codes::{EVENTS, Happening, is_uri};
@@ -87,8 +87,12 @@ impl Received {
                 "code": "ok", "details": {"reference": urn(details_id)},
             },
         });
-        tidy(
-            json!({"resourceType": "Bundle", "id": bundle_id, "type": "message", "timestamp": time(now), "entry": [entry(header), entry(details)]}),
-        )
+        tidy(json!({
+            "resourceType": "Bundle",
+            "id": bundle_id,
+            "type": "message",
+            "timestamp": time(now),
+            "entry": [entry(header), entry(details)],
+        }))
     }
 }

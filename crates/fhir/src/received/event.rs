@@ -8,10 +8,12 @@ use wardbell_domain::chart::Class;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
 use wardbell_domain::event::Event;
-use wardbell_domain::news::News;
-use wardbell_domain::particulars::{Duty, Insurance, Particulars, Practitioner, SendersIds, is_valid_npi};
-use wardbell_domain::trigger::Trigger;
-use wardbell_domain::visit::{Clinician, Diagnosis, Facility, VisitDetails, VisitReport};
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::particulars::{
+    Duty, Insurance, Particulars, Practitioner, SendersIds, is_valid_npi,
+};
+use wardbell_domain::event::trigger::Trigger;
+use wardbell_domain::event::visit::{Clinician, Diagnosis, Facility, VisitDetails, VisitReport};
 
 use super::{Received, Subject, class, person};
 use crate::codes::{self, Happening, NPI};

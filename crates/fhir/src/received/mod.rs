@@ -9,7 +9,7 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 use wardbell_domain::chart::Class;
-use wardbell_domain::peer::Identity;
+use wardbell_domain::delivery::peer::Identity;
 use wardbell_domain::secret::digest_of_parts;
 
 use crate::codes::Happening;

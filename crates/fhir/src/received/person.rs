@@ -1,8 +1,8 @@
 //! A Patient as a person.
 
 use serde_json::Value;
-use wardbell_domain::news::News;
-use wardbell_domain::person::{Address, BirthDate, Identifier, Name, Person};
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::person::{Address, BirthDate, Identifier, Name, Person};
 
 use crate::json::Element;
 

@@ -3,7 +3,7 @@
 use chrono_tz::Tz;
 use serde_json::Value;
 use wardbell_domain::clock::Moment;
-use wardbell_domain::visit::Place;
+use wardbell_domain::event::visit::Place;
 
 use super::Received;
 use crate::codes::PLACE_PARTS;

@@ -1,7 +1,7 @@
 //! Condition and Coverage, which point back at the visit and the patient.
 
 use serde_json::{Value, json};
-use wardbell_domain::visit::Diagnosis;
+use wardbell_domain::event::visit::Diagnosis;
 
 use super::parties::name_or_unknown;
 use super::{Resource, ResourceType, Writer, own_identifier};
@@ -54,7 +54,13 @@ impl Writer<'_> {
             "name": name_or_unknown(payer_name.or(payer_id)),
         });
         let payer = Resource::new(ResourceType::Organization, payers_id, payer);
-        let membership = |id| json!({"type": codes::identifier_type("MB"), "system": self.system("member", Some(&payer.path())), "value": id});
+        let membership = |id| {
+            json!({
+                "type": codes::identifier_type("MB"),
+                "system": self.system("member", Some(&payer.path())),
+                "value": id,
+            })
+        };
         let fields = json!({
             "identifier": [member.map(membership)],
             "status": "active",

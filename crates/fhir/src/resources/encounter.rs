@@ -4,10 +4,10 @@ use serde_json::{Value, json};
 use wardbell_domain::chart::{Course, Status};
 use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
-use wardbell_domain::news::News;
-use wardbell_domain::particulars::Duty;
-use wardbell_domain::peer::Identity;
-use wardbell_domain::person::Identifier;
+use wardbell_domain::delivery::peer::Identity;
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::particulars::Duty;
+use wardbell_domain::event::person::Identifier;
 
 use super::{Resource, ResourceType, Writer};
 use crate::codes::{self, hl7};
@@ -27,7 +27,12 @@ impl Writer<'_> {
         places: &[Resource],
     ) -> Resource {
         let course @ Course { particulars, .. } = self.course;
-        let participant = |(duty, practitioner): &(Duty, Resource)| json!({"type": [concept(&hl7("v3-ParticipationType"), duty.code())], "individual": practitioner.reference()});
+        let participant = |(duty, practitioner): &(Duty, Resource)| {
+            json!({
+                "type": [concept(&hl7("v3-ParticipationType"), duty.code())],
+                "individual": practitioner.reference(),
+            })
+        };
         let security = [
             course.is_protected.then(|| coding(&hl7("v3-Confidentiality"), "R")),
             course.is_training.then(|| coding(&hl7("v3-ActReason"), "HTEST")),

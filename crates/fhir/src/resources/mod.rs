@@ -8,7 +8,7 @@ mod patient;
 use serde_json::{Value, json};
 use uuid::Uuid;
 use wardbell_domain::chart::{Chart, Course};
-use wardbell_domain::peer::Identity;
+use wardbell_domain::delivery::peer::Identity;
 
 pub(crate) use encounter::is_from;
 pub(crate) use parties::installation;

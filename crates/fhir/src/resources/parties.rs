@@ -1,9 +1,9 @@
 //! Organization, Location and Practitioner.
 
 use serde_json::{Value, json};
-use wardbell_domain::particulars::{Duty, Practitioner, is_valid_npi};
-use wardbell_domain::peer::Identity;
-use wardbell_domain::visit::Place;
+use wardbell_domain::delivery::peer::Identity;
+use wardbell_domain::event::particulars::{Duty, Practitioner, is_valid_npi};
+use wardbell_domain::event::visit::Place;
 
 use super::{Resource, ResourceType, Writer, own_identifier};
 use crate::codes::{NPI, PLACE_PARTS, URI, hl7, is_oid};
@@ -58,7 +58,13 @@ impl Writer<'_> {
             PLACE_PARTS.into_iter().zip(codes).filter(|(_, code)| tidy((*code).into()).is_string()),
         );
         let physical = |kind| concept(&hl7("location-physical-type"), kind);
-        let identifier = |(kind, code): &(_, &str)| json!({"type": physical(*kind), "system": self.system(kind, None), "value": code});
+        let identifier = |(kind, code): &(_, &str)| {
+            json!({
+                "type": physical(*kind),
+                "system": self.system(kind, None),
+                "value": code,
+            })
+        };
         let name = Vec::from_iter(parts.iter().map(|(_, code)| *code)).join(" ");
         let fields = json!({
             "identifier": Vec::from_iter(parts.iter().map(identifier)),

@@ -1,8 +1,8 @@
 //! Patient.
 
 use serde_json::{Value, json};
+use wardbell_domain::event::person::{Address, Identifier, Name, SSN_OID};
 use wardbell_domain::language;
-use wardbell_domain::person::{Address, Identifier, Name, SSN_OID};
 
 use super::{Resource, ResourceType, Writer, own_identifier};
 use crate::codes::{self, gender};
@@ -59,7 +59,12 @@ impl Writer<'_> {
             value.is_string() && !self.course.person.is_ssn(id) && system != format!("urn:oid:{SSN_OID}");
         let assigner = id.authority.as_ref().filter(|name| !system.ends_with(*name));
         is_shown.then(|| {
-            json!({"type": id.kind.as_deref().map(codes::identifier_type), "system": system, "value": value, "assigner": {"display": assigner}})
+            json!({
+                "type": id.kind.as_deref().map(codes::identifier_type),
+                "system": system,
+                "value": value,
+                "assigner": {"display": assigner},
+            })
         })
     }
 }

@@ -196,7 +196,13 @@ impl Search {
             );
             json!({"relation": relation, "url": format!("{base}/{}?{}", self.kind, query.join("&")).trim_end_matches('?')})
         };
-        let entry = |one: Resource| json!({"fullUrl": format!("{base}/{}", one.path()), "resource": one.body, "search": {"mode": "match"}});
+        let entry = |one: Resource| {
+            json!({
+                "fullUrl": format!("{base}/{}", one.path()),
+                "resource": one.body,
+                "search": {"mode": "match"},
+            })
+        };
         tidy(json!({
             "resourceType": "Bundle", "type": "searchset", "total": total,
             "link": [link("self", self.after.as_ref()), next.map(|next| link("next", Some(&next)))],

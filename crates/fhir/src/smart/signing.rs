@@ -8,7 +8,7 @@ use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use wardbell_domain::clock::Moment;
-use wardbell_domain::peer::{Auth, SigningAlgorithm};
+use wardbell_domain::delivery::peer::{Auth, SigningAlgorithm};
 use wardbell_domain::secret;
 
 use super::LIFETIME_SECONDS;

@@ -7,10 +7,10 @@ pub mod visit;
 use chrono::FixedOffset;
 use thiserror::Error;
 use wardbell_domain::clock::Moment;
+use wardbell_domain::event::person::Identifier;
+use wardbell_domain::event::trigger::Trigger;
+use wardbell_domain::event::visit::VisitReport;
 use wardbell_domain::event::{Event, Origin};
-use wardbell_domain::person::Identifier;
-use wardbell_domain::trigger::Trigger;
-use wardbell_domain::visit::VisitReport;
 
 use crate::message::{Field, Message, Segment};
 use crate::timestamp::{Timestamp, Zones};
@@ -41,9 +41,10 @@ pub fn read(message: &Message, zones: Zones, arrived_at: Moment) -> Result<Vec<E
             trigger,
             occurred_at: occurred_at.unwrap_or(arrived_at),
             undoes: times.read(evn.field(6)).filter(|_| trigger.is_cancellation()),
-            recorded_at: times
-                .read(evn.field(2))
-                .filter(|at| trigger == Trigger::Discharge && Some(*at) > occurred_at),
+            recorded_at: times.read(evn.field(2)).filter(|at| {
+                matches!(trigger, Trigger::Admit | Trigger::Register | Trigger::Transfer | Trigger::Discharge)
+                    && occurred_at.is_some_and(|occurred_at| *at > occurred_at)
+            }),
             sequence: header.field(13).text().and_then(|number| number.parse().ok()),
             training: header.field(11).text().is_some_and(|id| is_training(&id)),
             protected,

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use wardbell_domain::news::News;
-use wardbell_domain::particulars::{Duty, Insurance, Particulars, Practitioner, is_valid_npi};
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::particulars::{Duty, Insurance, Particulars, Practitioner, is_valid_npi};
 
 use super::{Group, Times};
 use crate::message::{Field, Message, Segment};

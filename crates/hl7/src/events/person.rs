@@ -1,8 +1,8 @@
 //! PID and MRG.
 
-use wardbell_domain::news::News;
-use wardbell_domain::person::{Address, Identifier, Name, Person};
-use wardbell_domain::trigger::Trigger;
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::person::{Address, Identifier, Name, Person};
+use wardbell_domain::event::trigger::Trigger;
 
 use crate::message::{Field, Segment};
 use crate::timestamp;

@@ -1,8 +1,11 @@
 //! PV1, PV2 and DG1.
 
-use wardbell_domain::news::News;
-use wardbell_domain::trigger::Trigger;
-use wardbell_domain::visit::{Clinician, Diagnosis, Facility, Place, VisitDetails, VisitReport, short_code};
+use wardbell_domain::event::news::News;
+use wardbell_domain::event::particulars::looks_like_an_npi;
+use wardbell_domain::event::trigger::Trigger;
+use wardbell_domain::event::visit::{
+    Clinician, Diagnosis, Facility, Place, VisitDetails, VisitReport, short_code,
+};
 
 use super::{Group, Times};
 use crate::message::{Field, Message, Segment};
@@ -57,7 +60,7 @@ pub(crate) fn facility(message: &Message, location: Field<'_>) -> Facility {
         id.clone().filter(|_| id_type.as_ref().is_some_and(|t| t.eq_ignore_ascii_case(wanted)))
     };
     Facility {
-        npi: typed("NPI").or_else(|| id.clone().filter(|id| is_npi(id))),
+        npi: typed("NPI").or_else(|| id.clone().filter(|id| looks_like_an_npi(id))),
         oid: typed("ISO"),
         code: name.or(id).unwrap_or_default(),
         is_the_visits,
@@ -76,7 +79,7 @@ fn clinician(field: Field<'_>) -> Option<Clinician> {
     let npi = |field: Field<'_>| {
         let is_labelled =
             [9, 13].into_iter().any(|number| field.component(number).text().as_deref() == Some("NPI"));
-        field.text().filter(|id| is_labelled || is_npi(id))
+        field.text().filter(|id| is_labelled || looks_like_an_npi(id))
     };
     let same_doctor = |other: &Field<'_>| other.component(2).text().is_none_or(|family| family == part(2));
     let clinician = Clinician {
@@ -85,11 +88,6 @@ fn clinician(field: Field<'_>) -> Option<Clinician> {
         npi: field.repetitions().filter(same_doctor).find_map(npi),
     };
     Some(clinician).filter(|clinician| *clinician != Clinician::default())
-}
-
-/// A National Provider Identifier is ten digits that begin with 1 or 2.
-fn is_npi(id: &str) -> bool {
-    id.len() == 10 && id.starts_with(['1', '2']) && id.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 /// DG1-6 says admitting (`A`) or final (`F`). Any other diagnosis belongs to the event that reports it.

@@ -18,17 +18,19 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
 use wardbell_domain::consent::Disclosure;
 use wardbell_domain::event::Event;
+use wardbell_domain::event::trigger::Trigger;
 use wardbell_domain::ids::{AlertId, MessageId, OrganizationId, PatientId};
 use wardbell_domain::patient::Patient;
 use wardbell_domain::source::Source;
-use wardbell_domain::trigger::Trigger;
 
-use crate::document::Document;
-use crate::messages::Raw;
-use crate::paging::counted;
+use crate::care::cohorts::is_in_cohort;
+use crate::intake::messages::Raw;
+use crate::postgres::document::Document;
+use crate::postgres::paging::counted;
+use crate::postgres::statement::statement;
+use crate::privacy::consent;
 use crate::schema::{alerts, events, messages};
-use crate::statement::statement;
-use crate::{Connection, Page, PageRequest, Result, consent, patients};
+use crate::{Connection, Page, PageRequest, Result, patients};
 
 /// An alert that its subscriber may see now.
 #[derive(Clone, Debug)]
@@ -231,15 +233,6 @@ impl Selection {
         }
         query
     }
-}
-
-/// For a table with a `patient_id`.
-pub(crate) fn is_in_cohort<'a, Table: 'a>(
-    cohort: &'a str,
-) -> Box<dyn BoxableExpression<Table, Pg, SqlType = Bool> + 'a> {
-    let start =
-        sql::<Bool>("EXISTS (SELECT FROM patients AS p WHERE p.id = patient_id AND lower(p.cohort) = lower(");
-    Box::new(start.bind::<Text, _>(cohort).sql("))"))
 }
 
 /// An organization's alerts are committed in order of id, so a reader who goes on from the last that it saw misses

@@ -17,10 +17,13 @@ use wardbell_domain::ids::{AlertId, PatientId};
 use wardbell_domain::patient::Patient;
 
 use super::{by_patient, disclose, with_events};
-use crate::events::Reported;
+use crate::care::{charts, stays, tasks};
+use crate::intake::events::Reported;
+use crate::postgres::statement::{json_time, statement};
+use crate::postgres::turns;
+use crate::privacy::{consent, disclosures};
 use crate::schema::{alerts, echoes};
-use crate::statement::{json_time, statement};
-use crate::{Connection, Result, charts, consent, disclosures, organizations, stays, tasks, turns};
+use crate::{Connection, Result, organizations};
 
 pub type Matched<'a> = (&'a Reported, &'a Patient);
 

@@ -10,8 +10,8 @@ use wardbell_domain::chain::{Chain, Link};
 use wardbell_domain::clock::Moment;
 
 use super::{Content, Entry};
+use crate::postgres::statement::statement;
 use crate::schema::{audit_chains, audit_log};
-use crate::statement::statement;
 use crate::{Connection, Database, ROWS_AT_ONCE, Result, installation};
 
 const CHAINS: i16 = 64;

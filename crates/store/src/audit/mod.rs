@@ -18,7 +18,7 @@ use wardbell_domain::code::Code;
 use wardbell_domain::ids::{MessageId, OrganizationId, PatientId, UserId, VisitId};
 use wardbell_domain::visits::Visit;
 
-use crate::paging::counted;
+use crate::postgres::paging::counted;
 use crate::schema::audit_log;
 use crate::{Connection, Page, PageRequest, Result};
 

@@ -8,8 +8,8 @@ use diesel::sql_types::Timestamptz;
 use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
+use wardbell_domain::event::visit::VisitKey;
 use wardbell_domain::ids::{CheckId, OrganizationId};
-use wardbell_domain::visit::VisitKey;
 
 use crate::schema::{census_checks, events, visits as stored};
 use crate::{Connection, Result, visits};

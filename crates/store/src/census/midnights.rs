@@ -6,7 +6,7 @@ use diesel_async::RunQueryDsl;
 use wardbell_domain::census::{Census, Facility};
 use wardbell_domain::clock::Moment;
 
-use crate::paging::counted;
+use crate::postgres::paging::counted;
 use crate::schema::{facilities, midnights};
 use crate::{Connection, Page, PageRequest, Result};
 

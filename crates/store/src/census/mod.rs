@@ -1,9 +1,12 @@
 //! Reading a facility's census. The present costs the same however long its history is.
 
+pub mod beds;
 pub mod checks;
+pub mod facilities;
 pub mod midnights;
 pub mod plans;
 pub mod reconciliations;
+pub mod room_roster;
 
 use std::ops::RangeInclusive;
 
@@ -17,9 +20,9 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::VisitId;
 use wardbell_domain::visits::Discrepancy;
 
-use crate::paging::counted;
+use crate::postgres::paging::counted;
+use crate::postgres::statement::{Body, from_bodies, statement};
 use crate::schema::{census_lists, discrepancies, visit_spans, visits};
-use crate::statement::{Body, from_bodies, statement};
 use crate::{Connection, Page, PageRequest, Result};
 
 /// Where ADT feeds a facility too, its visits from lists are in no count, so that nobody counts twice.
@@ -60,7 +63,7 @@ pub async fn occupants(
     from_bodies(bodies)
 }
 
-/// Counted where they lie, since the live census is read after every batch of messages.
+/// Counted where they lie, and with [`counts_lists`] written in, since the live census is read after every batch of messages.
 const GROUPS: &str = "
     SELECT jsonb_build_object('state', state, 'class', class, 'unit', unit, 'count', count(*)) AS body
     FROM (
@@ -74,7 +77,7 @@ pub async fn current(connection: &mut Connection, facility: &Facility) -> Result
     let query =
         statement(GROUPS).bind::<sql_types::Uuid, _>(facility.organization.0).bind::<Text, _>(&facility.code);
     let groups = Body::read_all(query.load(connection).await?)?;
-    Ok(Census::of_groups(groups, crate::facilities::units(connection, facility).await?))
+    Ok(Census::of_groups(groups, crate::census::facilities::units(connection, facility).await?))
 }
 
 /// The times of the admissions, and of the discharges of inpatients, that stand.

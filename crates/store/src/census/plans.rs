@@ -7,8 +7,8 @@ use uuid::Uuid;
 use wardbell_domain::census::forecast::Plans;
 use wardbell_domain::census::{Facility, Occupant};
 use wardbell_domain::clock::Moment;
+use wardbell_domain::event::notice::{Booking, BookingNews};
 use wardbell_domain::ids::MessageId;
-use wardbell_domain::notice::{Booking, BookingNews};
 use wardbell_domain::secret::digest_of_parts;
 use wardbell_domain::source::Source;
 
@@ -70,7 +70,7 @@ pub async fn plans(
     let leaving =
         occupants.iter().filter(|one| one.standing.discharge_pending_since.is_some()).map(|one| one.visit);
     Ok(Plans {
-        pre_admits: crate::statement::from_bodies(expected.load(connection).await?)?,
+        pre_admits: crate::postgres::statement::from_bodies(expected.load(connection).await?)?,
         leaving: crate::visits::find_all(connection, facility.organization, leaving.collect()).await?,
         bookings: bookings(connection, facility, now).await?,
     })

@@ -11,9 +11,9 @@ use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::link::acquisition::CensusSource;
 use wardbell_domain::link::schedule::Schedule;
 
+use crate::postgres::statement::statement;
 use crate::schema::{census_configs, census_sources};
 use crate::sealing::Sealed;
-use crate::statement::statement;
 use crate::{Connection, Result};
 
 #[derive(Clone, Queryable, QueryableByName, Selectable, Insertable, AsChangeset)]

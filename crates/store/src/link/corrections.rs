@@ -8,13 +8,13 @@ use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::access::Actor;
 use wardbell_domain::clock::Moment;
+use wardbell_domain::event::visit::VisitKey;
 use wardbell_domain::ids::{MessageId, OrganizationId, VisitId};
-use wardbell_domain::visit::VisitKey;
 use wardbell_domain::visits::Visit;
 
 use super::records::streams_of;
+use crate::postgres::statement::{Body, statement};
 use crate::schema::events;
-use crate::statement::{Body, statement};
 use crate::{Connection, Result, visits};
 
 /// No message has more events than this.

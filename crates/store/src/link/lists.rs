@@ -8,14 +8,14 @@ use diesel_async::RunQueryDsl;
 use serde_json::Value;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
+use wardbell_domain::event::person::Person;
+use wardbell_domain::event::visit::VisitKey;
 use wardbell_domain::ids::{OrganizationId, RunId};
 use wardbell_domain::link::acquisition::Run;
 use wardbell_domain::link::snapshot::Listings;
-use wardbell_domain::person::Person;
-use wardbell_domain::visit::VisitKey;
 
+use crate::postgres::statement::{Body, statement};
 use crate::schema::{census_lists, visits};
-use crate::statement::{Body, statement};
 use crate::{Connection, Result};
 
 #[derive(Default)]

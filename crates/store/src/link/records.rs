@@ -12,13 +12,13 @@ use serde_json::Value;
 use uuid::Uuid;
 use wardbell_domain::clock::{Moment, wire_time};
 use wardbell_domain::event::Event;
+use wardbell_domain::event::visit::VisitKey;
 use wardbell_domain::ids::{MessageId, OrganizationId, VisitId};
 use wardbell_domain::link::encounter::Encounter;
-use wardbell_domain::visit::VisitKey;
 use wardbell_domain::visits::as_of;
 
+use crate::postgres::statement::{Body, statement};
 use crate::schema::visits as stored;
-use crate::statement::{Body, statement};
 use crate::{Connection, ROWS_AT_ONCE, Result, Transaction, visits};
 
 pub struct Selection<'a> {

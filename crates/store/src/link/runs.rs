@@ -16,13 +16,15 @@ use wardbell_domain::organization::Organization;
 use wardbell_domain::source::Source;
 
 use super::configs;
-use crate::document::Document;
-use crate::paging::counted;
+use crate::intake::{messages, sources};
+use crate::postgres::document::Document;
+use crate::postgres::paging::counted;
+use crate::postgres::statement::{Body, from_bodies, statement};
+use crate::postgres::turns;
 use crate::schema::census_runs::{
     self, body, facility as code, holder, id, organization_id, position, stage,
 };
-use crate::statement::{Body, from_bodies, statement};
-use crate::{Connection, Page, PageRequest, Result, kafka, messages, sources, turns};
+use crate::{Connection, Page, PageRequest, Result, kafka};
 
 fn stage_of(run: &Run) -> Option<&'static str> {
     (run.status == RunStatus::Running).then_some(run.stage.code())

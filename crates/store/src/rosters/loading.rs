@@ -10,9 +10,10 @@ use wardbell_domain::ids::{OrganizationId, PatientId};
 use wardbell_domain::organization::Organization;
 use wardbell_domain::patient::Patient;
 
+use crate::matching::mrn_links;
 use crate::patients::{add_to_count, from_rows, lookup_keys, take_turn_to_add};
 use crate::schema::patients;
-use crate::{Connection, Result, links, subscriptions};
+use crate::{Connection, Result, subscriptions};
 
 /// `LIMIT` keeps it one index lookup for each id, however stale the statistics are while a list grows.
 const HOLD: &str = "
@@ -103,7 +104,7 @@ pub async fn write(
     execute(connection, &update, organization, updated.iter().map(|(patient, _)| patient).collect()).await?;
     let edited: Vec<_> =
         updated.iter().filter(|(_, is_edited)| *is_edited).map(|(patient, _)| patient.id.0).collect();
-    links::forget(connection, &edited).await?;
+    mrn_links::forget(connection, &edited).await?;
     add_to_count(connection, organization.id, created.len().try_into().unwrap_or_default()).await
 }
 

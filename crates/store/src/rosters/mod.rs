@@ -162,7 +162,7 @@ pub async fn problems(
         .select(roster_problems::problems)
         .load(connection)
         .await?;
-    Ok(crate::statement::from_bodies::<Vec<_>>(batches)?.concat())
+    Ok(crate::postgres::statement::from_bodies::<Vec<_>>(batches)?.concat())
 }
 
 #[diesel::dsl::auto_type(no_type_alias)]

@@ -5,8 +5,9 @@ use diesel::sql_types::{Array, Bool, Bytea, Integer, Text};
 use diesel_async::RunQueryDsl;
 
 use super::{KeyId, Keyring, Purpose, keys, open, seal, use_keys};
+use crate::postgres::sweeping;
 use crate::schema::sealing_keys;
-use crate::{Connection, Database, Error, Result, sweeping};
+use crate::{Connection, Database, Error, Result};
 
 const SEALED_COLUMNS: [(&str, &str, Purpose); 12] = [
     ("installation", "secrets", Purpose::Installation),

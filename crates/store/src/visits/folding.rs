@@ -7,17 +7,17 @@ use diesel_async::RunQueryDsl;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
+use wardbell_domain::event::visit::{Place, VisitKey};
 use wardbell_domain::ids::{MessageId, OrganizationId, SourceId, VisitId};
 use wardbell_domain::matching::links::Mrn;
-use wardbell_domain::visit::VisitKey;
 use wardbell_domain::visits::merges::Merges;
 use wardbell_domain::visits::{self as folds, Folded, Visit, concerns_a_visit};
 
 use super::{rows, take_turn};
-use crate::document::Document;
-use crate::events::{self as stored, Reported};
+use crate::intake::events::{self as stored, Reported};
+use crate::postgres::document::Document;
+use crate::postgres::statement::{from_bodies, statement};
 use crate::schema::{events, visits};
-use crate::statement::{from_bodies, statement};
 use crate::{Connection, Result, kafka, organizations};
 
 type Streams = BTreeMap<VisitKey, Vec<(MessageId, Event)>>;
@@ -33,6 +33,8 @@ pub struct Refolded {
     pub placed: Vec<(MessageId, VisitKey, VisitId)>,
     /// For the streams that have just had events, when the first of those came.
     pub arrivals: HashMap<VisitKey, Moment>,
+    /// Those that an event names to no effect, each with its facility. In another order of arrival it would have had one.
+    pub unused_places: Vec<(String, Place)>,
 }
 
 impl Refolded {
@@ -42,6 +44,10 @@ impl Refolded {
                 events.iter().map(|(message, event)| (*message, VisitKey::of(organization, event), visit.id)),
             );
         }
+        let named = events.iter().filter_map(|(_, event)| event.visit.place.value().map(Place::bounded));
+        let unused =
+            named.filter(|place| visit.history.iter().rev().all(|(_, standing)| standing.place != *place));
+        self.unused_places.extend(unused.map(|place| (visit.facility.clone(), place)));
         self.visits.push(visit.clone());
     }
 }

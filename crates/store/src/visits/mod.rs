@@ -14,21 +14,21 @@ pub(crate) use traces::are_as_folded;
 use uuid::Uuid;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
+use wardbell_domain::event::visit::{VisitKey, short_code};
 use wardbell_domain::ids::{OrganizationId, VisitId};
 use wardbell_domain::matching::links::Mrn;
-use wardbell_domain::visit::{VisitKey, short_code};
 use wardbell_domain::visits::Visit;
 
-use crate::document::Document;
+use crate::postgres::document::Document;
+use crate::postgres::statement::from_bodies;
 use crate::schema::visits;
-use crate::statement::from_bodies;
 use crate::{Connection, Result};
 
 const MOST_FOUND: i64 = 1000;
 
 /// Until the transaction ends, nobody else changes this organization's visits, places or room roster.
 pub async fn take_turn(connection: &mut Connection, organization: OrganizationId) -> Result<()> {
-    crate::turns::take(connection, "visits", &[organization]).await
+    crate::postgres::turns::take(connection, "visits", &[organization]).await
 }
 
 pub async fn find(
@@ -90,8 +90,14 @@ pub async fn of_event(
     Ok((position < stays.len()).then(|| stays.swap_remove(position)))
 }
 
-pub async fn latest_facility(connection: &mut Connection, mrn: &Mrn) -> Result<Option<String>> {
-    let own = visits::table.filter(visits::mrn_key.eq(mrn.key).and(visits::state.is_not_null()));
+pub async fn latest_facility(
+    connection: &mut Connection,
+    owner: OrganizationId,
+    mrn: &Mrn,
+) -> Result<Option<String>> {
+    let survivor =
+        folding::merges(connection, owner, vec![mrn.clone()]).await?.group(mrn).first().unwrap_or(mrn).key;
+    let own = visits::table.filter(visits::mrn_key.eq(survivor).and(visits::state.is_not_null()));
     Ok(own.order(visits::last_event_at.desc()).select(visits::facility).first(connection).await.optional()?)
 }
 

@@ -6,17 +6,18 @@ use diesel_async::RunQueryDsl;
 use serde_json::{Value, json};
 use wardbell_domain::clock::Moment;
 use wardbell_domain::code::Code;
+use wardbell_domain::event::visit::{Place, short_code};
 use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::link::encounter::Encounter;
-use wardbell_domain::visit::{Place, short_code};
 use wardbell_domain::visits::{Visit, VisitState};
 
 use super::Refolded;
 use super::traces::{Departure, Span, departures, spans};
-use crate::document::Written;
+use crate::census::facilities;
+use crate::postgres::document::Written;
+use crate::postgres::statement::{column, statement};
 use crate::schema::visits;
-use crate::statement::{column, statement};
-use crate::{Connection, ROWS_AT_ONCE, Result, facilities};
+use crate::{Connection, ROWS_AT_ONCE, Result};
 
 type Uuids = Array<sql_types::Uuid>;
 type MaybeTimes = Array<Nullable<Timestamptz>>;
@@ -49,7 +50,8 @@ pub async fn replace(
         let own = visit.history.iter().map(|(_, standing)| &standing.place).filter(is_new);
         own.chain(known.is_none().then_some(&nowhere)).map(|place| (visit.facility.as_str(), place))
     });
-    facilities::add_places(connection, organization, places.collect(), now).await?;
+    let unused = refolded.unused_places.iter().map(|(facility, place)| (facility.as_str(), place));
+    facilities::add_places(connection, organization, places.chain(unused).collect(), now).await?;
     for chunk in folded.chunks(ROWS_AT_ONCE) {
         let created_at =
             |visit: &Visit| *created.get(&visit.id.0).or(arrivals.get(&visit.stream)).unwrap_or(&now);

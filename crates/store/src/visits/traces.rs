@@ -11,7 +11,7 @@ use wardbell_domain::clock::Moment;
 use wardbell_domain::ids::OrganizationId;
 use wardbell_domain::visits::{Standing, Visit, VisitState};
 
-use crate::document::Document;
+use crate::postgres::document::Document;
 use crate::schema::{beds_left, visit_spans};
 use crate::{Connection, Result};
 

@@ -37,7 +37,7 @@ enum Subject {
     Clients(ActionWithSecret<ApiClient>),
     /// Feeds of messages
     #[command(subcommand, alias = "source")]
-    Sources(ActionWithSecret<Source>),
+    Sources(ActionWithSecret<Box<Source>>),
     /// The people who log in to the console, each with a role
     #[command(subcommand, alias = "user")]
     Users(ActionWithSecret<User>),

@@ -25,10 +25,16 @@ install_python_packages() {
     cp "$1" "$2/requirements.txt"
 }
 
-install_test_tools() {
+install_build_tools() {
     local missing=()
     { command -v c++ && command -v make; } >/dev/null || missing+=(build-essential)
     pkg-config --exists openssl 2>/dev/null || missing+=(libssl-dev pkg-config)
+    install_system_packages "${missing[@]}"
+}
+
+install_test_tools() {
+    install_build_tools
+    local missing=()
     # The fault test kills servers of its own.
     command -v initdb >/dev/null || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || missing+=(postgresql)
     command -v pkill >/dev/null || missing+=(procps)

@@ -1,6 +1,5 @@
 //! The bed board, and what housekeeping, sensors and nurse calls report to it.
 
-use chrono::TimeDelta;
 use poem::http::StatusCode;
 use poem_openapi::param::Path;
 use poem_openapi::payload::Json;

@@ -158,7 +158,8 @@ async fn take_lists(
     written_at: Moment,
     now: Moment,
 ) -> Result<Result<(), String>> {
-    let read = parse_json(without_bom(&record.value))
+    let json = without_bom(&record.value);
+    let read = parse_json(json)
         .map_err(|problem| problem.issue.text)
         .and_then(|body| Snapshot::read(&body).map_err(|(field, words)| format!("{field} {words}")));
     let snapshot = match read {

@@ -93,9 +93,9 @@ impl Batch<'_> {
             for_alerts.sort_by_key(|reported| reported.event.order_in_visit());
         }
 
-        let judge = async |connection: &mut Connection| {
+        let judge = async |connection: &mut Connection| -> Result<_> {
             let matcher = matching::load(connection, &for_alerts, self.source, self.owner).await?;
-            Result::Ok(tokio::task::spawn_blocking(|| matcher.judge_all()))
+            Ok(tokio::task::spawn_blocking(|| matcher.judge_all()))
         };
         // Late, because from here on the organization's other sources must wait their turn.
         let fold = async |connection: &mut Connection| {
@@ -104,7 +104,7 @@ impl Batch<'_> {
         let spare = OptionFuture::from(self.beside.map(Database::spare_connection)).await.flatten();
         let (judging, folded) = match spare {
             Some(mut spare) => join(judge(&mut spare), fold(connection)).await,
-            None => (Ok(judge(connection).await?), fold(connection).await),
+            None => (Result::<_>::Ok(judge(connection).await?), fold(connection).await),
         };
         let (judging, folded) = (judging?, folded?);
         let new = by_arrival.iter().map(|reported| reported.message);

@@ -99,9 +99,7 @@ impl Processor {
             return rest(transaction).await;
         }
 
-        let is_large = !one_by_one
-            && messages.len() >= MESSAGES_IN_A_LARGE_BATCH
-           ;
+        let is_large = !one_by_one && messages.len() >= MESSAGES_IN_A_LARGE_BATCH;
         let beside = is_large.then_some(&self.database);
         let batch = Batch { source: &source, owner: &owner, tracking_id: None, beside, now };
         let outcome = match one_by_one {

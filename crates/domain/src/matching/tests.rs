@@ -7,7 +7,7 @@ use super::*;
 use crate::event::news::News;
 use crate::event::person::{Address, BirthDate, Identifier, Name, Person};
 use crate::ids::{OrganizationId, PatientId};
-use crate::stories;
+use crate::test_stories;
 
 const MARISOL: &str = "Marisol|Tervane|19610423|F|48 Larch Street|Toledo|OH|43604|419-555-0117|287-41-6630";
 

@@ -5,10 +5,10 @@ mod raising;
 
 use std::collections::HashMap;
 
-use diesel::dsl::{exists, sql};
+use diesel::dsl::exists;
 use diesel::pg::Pg;
 use diesel::prelude::*;
-use diesel::sql_types::{self, Array, BigInt, Bool, Jsonb, Text};
+use diesel::sql_types::{self, Array, BigInt, Jsonb};
 use diesel_async::RunQueryDsl;
 pub use raising::{Matched, raise};
 use serde_json::{Value, json};

@@ -2,6 +2,7 @@
 //! docs/reference/speed.md has the method. Linux only.
 
 mod load;
+mod processors;
 mod service;
 mod sockets;
 
@@ -60,6 +61,7 @@ async fn sustained(
         }
     };
     receiver.take();
+    let ticks = service.ticks()?;
     let count = tokio::select! {
         count = send(&service.mllp, feeds, gate) => count?,
         () = watching => anyhow::bail!("the service stopped"),
@@ -72,6 +74,18 @@ async fn sustained(
         "{what}: {rate:.0} a second; {webhooks} webhooks of {count} messages; drained in {:.1?}",
         last_sent.elapsed()
     );
+    eprintln!("  {}", service.ticks()?.for_each_message_since(&ticks, count));
+    Ok(rate)
+}
+
+/// Acknowledgements a second, while the same process works on what it has acknowledged.
+async fn burst(service: &Service, feeds: &[Vec<Message>]) -> Result<f64> {
+    let (ticks, began) = (service.ticks()?, Instant::now());
+    let rate = acknowledged_a_second(&service.mllp, feeds, BURST).await?;
+    let count = (rate * began.elapsed().as_secs_f64()) as usize;
+    eprintln!("a burst on {}: {rate:.0} a second", feeds.len());
+    eprintln!("  {}", service.ticks()?.for_each_message_since(&ticks, count));
+    service.drain().await?;
     Ok(rate)
 }
 
@@ -129,14 +143,12 @@ async fn main() -> Result<()> {
         (load.feeds(CONNECTIONS, arguments.stored), load.feeds(CONNECTIONS, arguments.messages));
     let service = Service::start(&receiver.url).await?;
     service.subscribe(&load, arguments.subscribed).await?;
+    let roster_bytes = service.bytes_stored().await?;
     let (floor_of_one, floor) = (service.floor(1, BURST).await?, service.floor(CONNECTIONS, BURST).await?);
     service.megabytes("VmHWM")?;
     let with_many = sustained(&service, &receiver, &steady, "all subscribed").await?;
     let p99 = latency(&service, &receiver, &paced).await?;
-    let on_one = acknowledged_a_second(&service.mllp, &one, BURST).await?;
-    service.drain().await?;
-    let on_many = acknowledged_a_second(&service.mllp, &many, BURST).await?;
-    service.drain().await?;
+    let (on_one, on_many) = (burst(&service, &one).await?, burst(&service, &many).await?);
     let rest = arguments.stored.saturating_sub(service.processed().await?).div_ceil(CONNECTIONS);
     if rest > 0 {
         sustained(
@@ -151,6 +163,11 @@ async fn main() -> Result<()> {
     reader.batch_execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT count(*) FROM sources").await?;
     let when_full = sustained(&service, &receiver, &later, "full, with a long reader").await?;
     let peak = service.megabytes("VmHWM")?;
+    eprintln!(
+        "on disk: {} bytes a subscription, and {} a message",
+        roster_bytes / arguments.subscribed,
+        (service.bytes_stored().await? - roster_bytes) / service.processed().await?
+    );
     drop((reader, service));
 
     println!(

@@ -11,6 +11,7 @@ use tokio_postgres::{Client, NoTls};
 use wardbell_store::cluster::{PrivateCluster, Programs};
 
 use crate::load::Load;
+use crate::processors::Ticks;
 
 struct Process(Child);
 
@@ -115,6 +116,16 @@ impl Service {
             tokio::time::sleep(Duration::from_millis(25)).await;
         }
         Ok(())
+    }
+
+    pub fn ticks(&self) -> Result<Ticks> {
+        Ticks::now(self.process.0.id())
+    }
+
+    pub async fn bytes_stored(&self) -> Result<usize> {
+        let size =
+            self.session().await?.query_one("SELECT pg_database_size(current_database())", &[]).await?;
+        Ok(size.get::<_, i64>(0).try_into()?)
     }
 
     /// `VmRSS` for now, or `VmHWM` for the most since the last call.

@@ -2,7 +2,7 @@
 
 use poem::Request;
 use poem_openapi::param::Header;
-use poem_openapi::payload::{Binary, Json};
+use poem_openapi::payload::{Binary, Json, Response};
 use poem_openapi::{ApiResponse, Object, OpenApi};
 use wardbell_hl7::ack;
 use wardbell_hl7::splitting::Wrapping;
@@ -17,8 +17,8 @@ pub struct HttpIntake;
 #[derive(ApiResponse)]
 enum Taken {
     /// The acknowledgement.
-    #[oai(status = 200)]
-    Hl7(Binary<Vec<u8>>, #[oai(header = "Content-Type")] String),
+    #[oai(status = 200, content_type = "x-application/hl7-v2+er7")]
+    Hl7(Binary<Vec<u8>>),
     /// It is stored. The message log shows what became of it.
     #[oai(status = 202)]
     Json(Json<StoredOut>),
@@ -49,14 +49,14 @@ impl HttpIntake {
         #[oai(name = "Idempotency-Key")]
         key: Header<Optional>,
         body: RawBody,
-    ) -> ApiResult<Taken> {
+    ) -> ApiResult<Response<Taken>> {
         let Sender { api, source } = sender;
         let media_type = MediaType::of(request);
         if media_type.is_json() {
             let bytes = Chunks::open(request, body.0, api.limits.json_bytes as u64)?.whole().await?;
             let key = Faults::only(|faults| faults.take("Idempotency-Key", &key))?;
             let id = super::json::take(&api, &source, &bytes, key.map(String::as_str)).await?;
-            return Ok(Taken::Json(Json(StoredOut { id: id.0 })));
+            return Ok(Response::new(Taken::Json(Json(StoredOut { id: id.0 }))));
         }
         let mut chunks = Chunks::open(request, body.0, api.limits.batch_bytes)?;
         let mut submission = Submission::new(api.clone(), source, media_type.charset);
@@ -71,7 +71,7 @@ impl HttpIntake {
             Err(several) => ack::batch(&Wrapping::default(), &several, api.clock.now()),
         };
         let content_type = format!("x-application/hl7-v2+er7; charset={}", finished.charset.name());
-        Ok(Taken::Hl7(Binary(reply), content_type))
+        Ok(Response::new(Taken::Hl7(Binary(reply))).header("Content-Type", content_type))
     }
 }
 

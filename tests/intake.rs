@@ -87,7 +87,8 @@ async fn http_takes_any_type_and_a_long_batch() {
         .bytes()
         .map(|byte| if byte == b'#' { 0xA3 } else { byte })
         .collect();
-    post("text/plain; charset=ISO-8859-2", polish).await;
+    let reply = post("text/plain; charset=ISO-8859-2", polish).await;
+    assert_eq!(reply.header("content-type"), "x-application/hl7-v2+er7; charset=ISO-8859-2");
     assert!(text(&app.customer.newest_message().await["raw"]).contains("WAŁSA"));
 
     let refused = hospital.post_bytes(INTAKE, "nonsense").await;

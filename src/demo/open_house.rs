@@ -49,7 +49,8 @@ pub async fn hold(mut admin: Client, addresses: &Addresses, data_dir: &DataDir) 
         format!("uploads a roster of {} invented patients", upload_roster(&admin, &hospitals).await?),
     )?;
     let mut receiver = Receiver::start(FREE_PORT.parse()?)?;
-    let webhook = json!({"kind": "webhook", "name": "Care platform", "url": format!("http://{}/alerts", receiver.address), "alarms": true});
+    let webhook = json!({"kind": "webhook", "name": "Care platform",
+        "url": format!("http://{}/alerts", receiver.address), "alarms": true});
     admin.call(Method::POST, "/api/v1/destinations", &webhook).await?;
     tokio::spawn(async move {
         while let Ok(webhook) = receiver.next().await {

@@ -38,7 +38,8 @@ pub struct ListenerFlags {
     #[arg(long, env = "WARDBELL_TLS_KEY", value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
     /// Serve these without TLS, even beyond loopback, since a proxy or a VPN encrypts. With no value, both
-    #[arg(long, env = "WARDBELL_PLAINTEXT", value_name = "LISTENERS", value_delimiter = ',', num_args = 0..=1, default_missing_value = "http,mllp")]
+    #[arg(long, env = "WARDBELL_PLAINTEXT", value_name = "LISTENERS", value_delimiter = ',',
+        num_args = 0..=1, default_missing_value = "http,mllp")]
     plaintext: Vec<Protocol>,
 }
 
@@ -68,7 +69,8 @@ impl ListenerFlags {
                 .transpose()?;
             ensure!(
                 tls.is_some() || is_plain_by_choice || address.ip().to_canonical().is_loopback(),
-                "--{name} {address} is beyond loopback, and has no TLS: give --tls-cert and --tls-key, or, if a proxy or a VPN encrypts, --plaintext {name}"
+                "--{name} {address} is beyond loopback, and has no TLS: give --tls-cert and --tls-key, \
+                 or, if a proxy or a VPN encrypts, --plaintext {name}"
             );
             let socket = sockets::listen(address).with_context(|| {
                 format!("cannot listen on {address} (choose another address with --{name})")

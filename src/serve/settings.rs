@@ -34,7 +34,8 @@ pub struct Settings {
     #[command(flatten)]
     pub storage: StorageFlags,
     /// The most connections that this process keeps in its pool
-    #[arg(long, env = "WARDBELL_DATABASE_CONNECTIONS", value_name = "N", default_value = "16", value_parser = clap::value_parser!(u16).range(2..))]
+    #[arg(long, env = "WARDBELL_DATABASE_CONNECTIONS", value_name = "N", default_value = "16",
+        value_parser = clap::value_parser!(u16).range(2..))]
     pub database_connections: u16,
     /// Where people and FHIR peers reach the service, such as https://wardbell.example.org. Only an http:// address lets a login
     /// travel without HTTPS beyond loopback
@@ -78,7 +79,8 @@ pub struct Delivery {
     #[arg(long, env = "WARDBELL_ALLOW_CALLBACK_NET", value_name = "CIDR", value_delimiter = ',', value_parser = source::network)]
     allow_callback_net: Vec<IpNet>,
     /// The wait after each failed attempt
-    #[arg(long, env = "WARDBELL_RETRY_SCHEDULE", value_name = "WAITS", value_delimiter = ',', default_value = "5s,5m,30m,2h,5h,10h,10h", value_parser = wait)]
+    #[arg(long, env = "WARDBELL_RETRY_SCHEDULE", value_name = "WAITS", value_delimiter = ',',
+        default_value = "5s,5m,30m,2h,5h,10h,10h", value_parser = wait)]
     retry_schedule: Vec<Duration>,
     /// The least wait after a timeout or a 429
     #[arg(long, env = "WARDBELL_OVERLOAD_WAIT", value_name = "TIME", default_value = "60s", value_parser = wait)]
@@ -178,7 +180,8 @@ pub struct LimitFlags {
     #[arg(long, env = "WARDBELL_MAX_JSON_SIZE", value_name = "SIZE", default_value = "1MiB", value_parser = size)]
     max_json_size: usize,
     /// How deeply JSON may nest
-    #[arg(long, env = "WARDBELL_MAX_JSON_DEPTH", value_name = "N", default_value = "64", value_parser = clap::value_parser!(u8).range(4..128))]
+    #[arg(long, env = "WARDBELL_MAX_JSON_DEPTH", value_name = "N", default_value = "64",
+        value_parser = clap::value_parser!(u8).range(4..128))]
     max_json_depth: u8,
     /// How long an unfinished MLLP frame or request body may be silent
     #[arg(long, env = "WARDBELL_MAX_SILENCE", value_name = "TIME", default_value = "60s", value_parser = wait)]

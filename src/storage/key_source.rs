@@ -81,7 +81,8 @@ impl Keys {
     pub(super) fn put_a_new_one_first(&self) -> Result<()> {
         let (Self::InFile(path) | Self::InDataDir(path)) = self else {
             bail!(
-                "the keys are in WARDBELL_KEY: put one from `wardbell key new` first in it, for every process, and run `wardbell key reseal`"
+                "the keys are in WARDBELL_KEY: put one from `wardbell key new` first in it, \
+                 for every process, and run `wardbell key reseal`"
             );
         };
         write_privately(

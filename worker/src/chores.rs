@@ -171,7 +171,8 @@ impl Chores {
         if let Some(check) =
             stepped.as_ref().filter(|check| check.finished_at.is_some() && check.differing > 0)
         {
-            tracing::warn!(organization = %check.organization_id, visits = check.differing, repaired = check.repairs, "the census differed from its events");
+            tracing::warn!(organization = %check.organization_id, visits = check.differing,
+                repaired = check.repairs, "the census differed from its events");
         }
         Ok(stepped)
     }

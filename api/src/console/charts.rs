@@ -31,7 +31,8 @@ pub fn flow(hours: &[(String, [u32; 2])]) -> Markup {
                 @let (left, middle) = (percent((position as f64 + 0.14) * slot), percent((position as f64 + 0.5) * slot));
                 g {
                     title { (label) ": " (admissions) " admitted, " (discharges) " discharged" }
-                    rect.admissions x=(left) width=(percent(slot * 0.72)) y=(percent(axis - height(*admissions))) height=(percent(height(*admissions))) rx="2" {}
+                    rect.admissions x=(left) width=(percent(slot * 0.72))
+                        y=(percent(axis - height(*admissions))) height=(percent(height(*admissions))) rx="2" {}
                     rect.discharges x=(left) width=(percent(slot * 0.72)) y=(percent(axis)) height=(percent(height(*discharges))) rx="2" {}
                     @if *admissions > 0 { text x=(middle) y=(percent(axis - height(*admissions))) dy="-0.35em" { (admissions) } }
                     @if *discharges > 0 { text x=(middle) y=(percent(axis + height(*discharges))) dy="1.1em" { (discharges) } }
@@ -50,7 +51,8 @@ pub fn sparkline(counts: &[i64], description: &str) -> Markup {
         svg.sparkline role="img" aria-label=(description) {
             @for (position, count) in counts.iter().enumerate() {
                 @let height = (*count as f64 / most).max(0.04);
-                rect.quiet[*count == 0] x=(percent(position as f64 * slot)) width=(percent(slot * 0.75)) y=(percent(1.0 - height)) height=(percent(height)) {}
+                rect.quiet[*count == 0] x=(percent(position as f64 * slot)) width=(percent(slot * 0.75))
+                    y=(percent(1.0 - height)) height=(percent(height)) {}
             }
         }
     }

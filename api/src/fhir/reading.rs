@@ -92,8 +92,10 @@ async fn find(Reader { caller, reach, .. }: &Reader, search: &mut Search) -> Fhi
         named if search.kind.is_shared() => Wanted::Few(named),
         named => Wanted::Each(named),
     };
-    let charts = charts::find(&mut connection, caller.organization.id, *reach, wanted, caller.now()).await?.ok_or_else(|| {
-        Problem::new(400, "too-costly", format!("the search is over the limit of {MOST_SEARCHED} visits and patients: name a patient or an identifier"))
+    let charts = charts::find(&mut connection, caller.organization.id, *reach, wanted, caller.now()).await?;
+    let charts = charts.ok_or_else(|| {
+        let limit = format!("the search is over the limit of {MOST_SEARCHED} visits and patients");
+        Problem::new(400, "too-costly", format!("{limit}: name a patient or an identifier"))
     })?;
     let write =
         |chart: Chart| Some((Resources::of(&chart, &Course::of(&chart)?, caller.api.identity()), chart));

@@ -79,7 +79,8 @@ impl ImportOptions {
             return Ok(());
         }
         let cause = format!(
-            "this would unsubscribe {dropped} of {subscribed} patients, which is over half: if that is meant, send it again with force=true"
+            "this would unsubscribe {dropped} of {subscribed} patients, which is over half: \
+             if that is meant, send it again with force=true"
         );
         Err(Problem::new(0, "", cause))
     }

@@ -26,7 +26,8 @@ pub struct Gauges {
 
 const GAUGES: &str = "
     SELECT (SELECT count(*) FROM (SELECT FROM sources AS s,
-            LATERAL (SELECT FROM inbox WHERE source_id = s.id AND arrival > s.processed_through OFFSET 0) AS i LIMIT 100000) AS c) AS waiting_messages,
+            LATERAL (SELECT FROM inbox WHERE source_id = s.id AND arrival > s.processed_through OFFSET 0) AS i
+            LIMIT 100000) AS c) AS waiting_messages,
         (SELECT count(*) FROM (SELECT FROM deliveries WHERE due_at IS NOT NULL LIMIT 100000) AS c) AS owed_deliveries,
         (SELECT count(*) FROM (SELECT FROM matches WHERE reviewer_id IS NOT NULL LIMIT 100000) AS c) AS waiting_reviews,
         (SELECT count(*) FROM alarms WHERE cleared_at IS NULL AND kind = 'silence') AS silent_feeds,

@@ -260,7 +260,8 @@ pub async fn list(
     browsing: &Browsing<'_>,
     request: PageRequest<PatientId>,
 ) -> Result<Page<Patient, PatientId>> {
-    const SEARCHED: &str = "concat_ws(' ', external_id, demographics ->> 'given_name', demographics ->> 'family_name', demographics ->> 'date_of_birth')";
+    const SEARCHED: &str = "concat_ws(' ', external_id,
+        demographics ->> 'given_name', demographics ->> 'family_name', demographics ->> 'date_of_birth')";
     let mut query = patients::table.filter(patients::organization_id.eq(organization.0)).into_boxed();
     for word in &browsing.words {
         let literal = word.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_");

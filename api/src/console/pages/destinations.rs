@@ -139,7 +139,8 @@ pub async fn log(view: View<may::Destinations>, Path(id): Path<String>) -> Rende
                 .button("Retry failed"))
         }
         @if one.kind == DestinationKind::Webhook {
-            (Call::to(format!("POST /v1/notifications/{}/signaturekeys/rotate", one.id)).ask("Make a new key? The old one signs beside it for a day.")
+            (Call::to(format!("POST /v1/notifications/{}/signaturekeys/rotate", one.id))
+                .ask("Make a new key? The old one signs beside it for a day.")
                 .styled("").reveal("signature_key webhook_secret").button("Rotate key"))
         }
         (Call::to(format!("DELETE {path}"))
@@ -183,7 +184,9 @@ pub fn deliveries<N: Need>(view: &View<N>, listed: &[Delivery]) -> Markup {
         ));
         html! {
             td { (view.time(delivery.created_at)) }
-            td { @match (Letter::from_queue(&delivery.body), event["type"].as_str().map(|kind| event["entry"][0]["resource"]["eventCoding"]["code"].as_str().unwrap_or(kind))) {
+            @let scenario = event["entry"][0]["resource"]["eventCoding"]["code"].as_str();
+            @let kind = event["type"].as_str().map(|kind| scenario.unwrap_or(kind));
+            td { @match (Letter::from_queue(&delivery.body), kind) {
                 (Some(letter), _) => details data-key=(delivery.event_id) {
                     summary { (letter.subject) } @for line in &letter.paragraphs { p { (line) } }
                 },

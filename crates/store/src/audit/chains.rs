@@ -65,7 +65,8 @@ pub(crate) async fn create(connection: &mut Connection, key: &str) -> Result<()>
 
 const APPEND: &str = "
     WITH moved AS (UPDATE audit_chains SET (end_position, end_mac, seal) = ($2, $3, $4) WHERE number = $1)
-    INSERT INTO audit_log (organization_id, actor_id, actor_is_a_user, action, patient_id, message_id, visit_id, mrn, at, chain, position, mac)
+    INSERT INTO audit_log
+        (organization_id, actor_id, actor_is_a_user, action, patient_id, message_id, visit_id, mrn, at, chain, position, mac)
     SELECT e.organization_id, e.actor_id, e.actor_is_a_user, e.action, e.patient_id, e.message_id, e.visit_id, e.mrn, e.at,
         $1, $2 - cardinality($6) + n, new.mac
     FROM unnest($5, $6) WITH ORDINALITY AS new (content, mac, n), jsonb_populate_record(NULL::audit_log, content) AS e";

@@ -155,7 +155,8 @@ const TURNOVERS: &str = "
     FROM visit_spans AS taken, LATERAL (
         SELECT until FROM visit_spans WHERE bed_freed = taken.bed_taken AND until <= taken.since ORDER BY until DESC LIMIT 1) AS freed
     WHERE taken.organization_id = $1 AND taken.facility = $2 AND taken.bed_taken IS NOT NULL AND taken.since BETWEEN $3 AND $4
-        AND (SELECT since FROM visit_spans WHERE bed_taken = taken.bed_taken AND since >= freed.until ORDER BY since LIMIT 1) = taken.since";
+        AND (SELECT since FROM visit_spans WHERE bed_taken = taken.bed_taken AND since >= freed.until
+            ORDER BY since LIMIT 1) = taken.since";
 
 /// Of the beds that an inpatient took in the period.
 pub async fn turnovers(

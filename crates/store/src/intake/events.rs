@@ -66,9 +66,11 @@ const TAKE_EARLIER: &str = "
     SELECT message_id, ordinal, visit_key, deleted_at FROM events WHERE message_id = ANY ($1)";
 
 const ADD: &str = "
-    INSERT INTO events (message_id, ordinal, organization_id, source_id, visit_key, visit_id, occurred_at, received_at, merged_mrns, body, in_a_visit)
+    INSERT INTO events
+        (message_id, ordinal, organization_id, source_id, visit_key, visit_id, occurred_at, received_at, merged_mrns, body, in_a_visit)
     SELECT message, ordinal, sender, source, stream, visit, occurred_at, received_at, merged::uuid[], body, visit IS NOT NULL
-    FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) AS e (message, ordinal, sender, source, stream, visit, occurred_at, received_at, merged, body)";
+    FROM unnest($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
+        AS e (message, ordinal, sender, source, stream, visit, occurred_at, received_at, merged, body)";
 
 /// A replay replaces what was read before, since the source's settings may have been corrected, but an event that was
 /// deleted by hand is taken out of `reported`. Returns the streams of the events that were replaced.

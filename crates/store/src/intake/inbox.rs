@@ -33,7 +33,8 @@ const ADD: &str = "
     WITH open_sources AS (
         SELECT id AS source_id, pg_advisory_xact_lock(hashtextextended('inbox' || id, 0)) FROM (
             SELECT id FROM sources AS s
-            WHERE id = ANY ($13) AND NOT (disabled OR (SELECT disabled FROM organizations WHERE id = s.organization_id)) ORDER BY id) AS open
+            WHERE id = ANY ($13) AND NOT (disabled OR (SELECT disabled FROM organizations WHERE id = s.organization_id))
+            ORDER BY id) AS open
     ), fresh AS (
         INSERT INTO fingerprints SELECT digest, received_at FROM unnest($1, $4, $5) AS m (digest, source_id, received_at)
         WHERE source_id = ANY (ARRAY(SELECT source_id FROM open_sources)) ON CONFLICT DO NOTHING RETURNING digest
@@ -96,7 +97,8 @@ pub struct Backlog {
 
 const BACKLOGS: &str = "
     SELECT s.id AS source, queued_at + make_interval(secs => coalesce((settings -> 'reorder_window_seconds')::int, 0)) AS since
-    FROM sources AS s, LATERAL (SELECT queued_at FROM inbox WHERE source_id = s.id AND arrival > s.processed_through ORDER BY arrival LIMIT 1) AS i";
+    FROM sources AS s, LATERAL (
+        SELECT queued_at FROM inbox WHERE source_id = s.id AND arrival > s.processed_through ORDER BY arrival LIMIT 1) AS i";
 
 /// One for each source that has messages waiting.
 pub async fn backlogs(connection: &mut Connection) -> Result<Vec<Backlog>> {

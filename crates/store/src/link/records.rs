@@ -60,7 +60,8 @@ impl Selection<'_> {
             (self.page_size, u64::from(self.page_size) * u64::from(self.page_number.saturating_sub(1)));
         format!(
             "WITH found AS NOT MATERIALIZED ({rows}) SELECT (SELECT count(*) FROM found) AS total,
-                to_jsonb(ARRAY(SELECT to_jsonb(page) FROM (SELECT * FROM found ORDER BY {order} LIMIT {size} OFFSET {skipped}) AS page)) AS page"
+                to_jsonb(ARRAY(SELECT to_jsonb(page) FROM (
+                    SELECT * FROM found ORDER BY {order} LIMIT {size} OFFSET {skipped}) AS page)) AS page"
         )
     }
 }
@@ -75,8 +76,10 @@ pub struct EncounterRecord {
 
 const ENCOUNTERS: &str = "
     SELECT id, created_at, changed_at, encounter FROM visits
-    WHERE organization_id = $1 AND facility = $2 AND encounter IS NOT NULL AND ($3 IS NULL OR id = $3) AND ($4 IS NULL OR last_event_at <= $4)
-    UNION ALL SELECT * FROM jsonb_to_recordset($5::jsonb) AS folded (id uuid, created_at timestamptz, changed_at timestamptz, encounter jsonb)";
+    WHERE organization_id = $1 AND facility = $2 AND encounter IS NOT NULL
+        AND ($3 IS NULL OR id = $3) AND ($4 IS NULL OR last_event_at <= $4)
+    UNION ALL SELECT * FROM jsonb_to_recordset($5::jsonb)
+        AS folded (id uuid, created_at timestamptz, changed_at timestamptz, encounter jsonb)";
 
 const ENCOUNTER_KEYS: [(&str, &str); 11] = [
     ("createDate", "created_at"),
@@ -231,7 +234,8 @@ pub struct Stayed {
 
 /// A visit that is known only by its discharge began no later than that.
 const OVERLAPPING: &str = "
-    SELECT DISTINCT ON (encounter ->> 'patientId') jsonb_build_object('patient', encounter ->> 'patientId', 'visit', id, 'mrn', mrn) AS body
+    SELECT DISTINCT ON (encounter ->> 'patientId')
+        jsonb_build_object('patient', encounter ->> 'patientId', 'visit', id, 'mrn', mrn) AS body
     FROM visits WHERE organization_id = $1 AND facility = $2 AND state NOT IN ('pre_admit', 'cancelled')
         AND coalesce(encounter ->> 'admitDate', encounter ->> 'dischargeDate') COLLATE \"C\" <= $4
         AND coalesce(encounter ->> 'dischargeDate', $3) COLLATE \"C\" >= $3

@@ -129,7 +129,8 @@ const LEASE: &str = "
     UPDATE census_runs SET holder = $1, leased_until = now() + interval '10 s' WHERE id = ANY (ARRAY(
         SELECT id FROM census_runs AS r
         WHERE stage IS NOT NULL AND stage <> 'waiting' AND coalesce(leased_until < now(), true) AND NOT EXISTS (
-            SELECT FROM census_runs WHERE (organization_id, facility) = (r.organization_id, r.facility) AND stage IS NOT NULL AND position < r.position)
+            SELECT FROM census_runs WHERE (organization_id, facility) = (r.organization_id, r.facility)
+                AND stage IS NOT NULL AND position < r.position)
         ORDER BY position LIMIT $2 FOR UPDATE SKIP LOCKED))
     RETURNING body";
 

@@ -65,7 +65,8 @@ const EVENTS: [Rule; 10] = [
     ),
     (
         "events",
-        "received_at < $1 AND NOT EXISTS (SELECT FROM visits WHERE stream = t.visit_key) AND NOT EXISTS (SELECT FROM visits WHERE id = t.visit_id)
+        "received_at < $1 AND NOT EXISTS (SELECT FROM visits WHERE stream = t.visit_key)
+            AND NOT EXISTS (SELECT FROM visits WHERE id = t.visit_id)
         AND NOT EXISTS (SELECT FROM visits WHERE mrn_key = ANY (t.merged_mrns))
         AND NOT EXISTS (SELECT FROM alerts WHERE message_id = t.message_id) AND NOT EXISTS (SELECT FROM messages WHERE id = t.message_id)",
     ),

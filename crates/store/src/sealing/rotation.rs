@@ -131,7 +131,8 @@ async fn reseal_rows(
 ) -> Result<usize> {
     let mut transaction = database.begin().await?;
     let hold = format!(
-        "SELECT ctid::text AS place, {column} AS value FROM {table} WHERE ctid = ANY ($1::tid[]) AND {column} <> '' FOR NO KEY UPDATE SKIP LOCKED"
+        "SELECT ctid::text AS place, {column} AS value FROM {table}
+            WHERE ctid = ANY ($1::tid[]) AND {column} <> '' FOR NO KEY UPDATE SKIP LOCKED"
     );
     let held: Vec<Held> =
         diesel::sql_query(hold).bind::<Array<Text>, _>(places).load(&mut *transaction).await?;
@@ -143,7 +144,8 @@ async fn reseal_rows(
     });
     let (places, values): (Vec<_>, Vec<_>) = resealed.collect::<Result<_>>()?;
     let update = format!(
-        "UPDATE {table} AS t SET {column} = new.value FROM unnest($1::tid[], $2) AS new (place, value) WHERE t.ctid = ANY ($1::tid[]) AND t.ctid = new.place"
+        "UPDATE {table} AS t SET {column} = new.value FROM unnest($1::tid[], $2) AS new (place, value)
+            WHERE t.ctid = ANY ($1::tid[]) AND t.ctid = new.place"
     );
     let count = diesel::sql_query(update)
         .bind::<Array<Text>, _>(places)

@@ -210,7 +210,8 @@ struct EventRow {
 const EVENTS_OF: &str = "
     SELECT e.* FROM unnest($2) AS stream, LATERAL (
         SELECT visit_key, message_id, removed_position, body FROM events
-        WHERE organization_id = $1 AND visit_key = stream AND ((in_a_visit AND message_id <> ALL ($3)) OR removed_position IS NOT NULL) OFFSET 0) AS e";
+        WHERE organization_id = $1 AND visit_key = stream
+            AND ((in_a_visit AND message_id <> ALL ($3)) OR removed_position IS NOT NULL) OFFSET 0) AS e";
 
 /// `removed` gains the positions of the visits that were deleted by hand.
 async fn events_of(

@@ -127,7 +127,7 @@ async fn latency(service: &Service, receiver: &Receiver, feeds: &[Vec<Message>])
 async fn main() -> Result<()> {
     let (arguments, mut load, receiver) = (Arguments::parse(), Load::default(), Receiver::start().await?);
     let steady = load.feeds(CONNECTIONS, arguments.messages);
-    let few = Service::start(&receiver.url).await?;
+    let few = Service::start("all", &receiver.url).await?;
     tokio::time::sleep(Duration::from_secs(3)).await;
     let idle = few.megabytes("VmRSS")?;
     few.subscribe(&load, 10_000).await?;
@@ -139,9 +139,14 @@ async fn main() -> Result<()> {
         load.feeds(CONNECTIONS, 128_000),
         load.feeds(4, 30 * PACED_A_SECOND as usize),
     );
+    let api_alone = Service::start("api", &receiver.url).await?;
+    let alone_on_one = acknowledged_a_second(&api_alone.mllp, &one, BURST).await?;
+    let alone_on_many = acknowledged_a_second(&api_alone.mllp, &many, BURST).await?;
+    drop(api_alone);
+
     let (history, later) =
         (load.feeds(CONNECTIONS, arguments.stored), load.feeds(CONNECTIONS, arguments.messages));
-    let service = Service::start(&receiver.url).await?;
+    let service = Service::start("all", &receiver.url).await?;
     service.subscribe(&load, arguments.subscribed).await?;
     let roster_bytes = service.bytes_stored().await?;
     let (floor_of_one, floor) = (service.floor(1, BURST).await?, service.floor(CONNECTIONS, BURST).await?);
@@ -195,6 +200,11 @@ async fn main() -> Result<()> {
     ] {
         println!("{what:<42}{value:>7.0}  under {most}: {}", verdict(value < most));
     }
+    println!(
+        "With no worker on the machine: {alone_on_one:.0} acknowledged a second ({:.2}), and {alone_on_many:.0} ({:.2})",
+        alone_on_one / floor_of_one,
+        alone_on_many / floor
+    );
     if let Some(peer) = &arguments.peer {
         let (one, many) = (
             acknowledged_a_second(peer, &one, BURST).await?,

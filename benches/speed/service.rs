@@ -43,10 +43,11 @@ fn wardbell(folder: &TempDir, arguments: &[&str]) -> Command {
 }
 
 impl Service {
-    pub async fn start(callback: &str) -> Result<Self> {
+    pub async fn start(role: &str, callback: &str) -> Result<Self> {
         let folder = TempDir::new()?;
         let flags = "serve --http 127.0.0.1:0 --mllp 127.0.0.1:0 --allow-callback-net 127.0.0.1 --log warn";
-        let process = Process(wardbell(&folder, &Vec::from_iter(flags.split(' '))).spawn()?);
+        let process =
+            Process(wardbell(&folder, &Vec::from_iter(flags.split(' '))).args(["--role", role]).spawn()?);
         let cluster = PrivateCluster::attach(folder.path()).await?;
         let read = |name| anyhow::Ok(serde_json::from_slice::<Value>(&fs::read(folder.path().join(name))?)?);
         while read("addresses.json").is_err() {

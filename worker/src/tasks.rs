@@ -48,16 +48,17 @@ impl<Key: Copy + Eq + Hash> KeyedTasks<Key> {
     }
 
     pub async fn wait_up_to(&mut self, poll: Duration, wakeups: &mut watch::Receiver<()>) -> Vec<Key> {
-        let mut ended = Vec::new();
         tokio::select! {
-            Some(task) = self.tasks.join_next_with_id() => ended.push(task),
+            Some(_) = self.tasks.join_next() => {}
             Ok(()) = wakeups.changed() => {}
             () = tokio::time::sleep(poll) => {}
         }
-        ended.extend(std::iter::from_fn(|| self.tasks.try_join_next_with_id()));
-        let ended: Vec<_> =
-            ended.into_iter().map(|task| task.map_or_else(|error| error.id(), |(id, ())| id)).collect();
-        self.running.extract_if(|_, task| ended.contains(&task.id())).map(|(key, _)| key).collect()
+        self.take_ended()
+    }
+
+    pub fn take_ended(&mut self) -> Vec<Key> {
+        while self.tasks.try_join_next().is_some() {}
+        self.running.extract_if(|_, task| task.is_finished()).map(|(key, _)| key).collect()
     }
 }
 

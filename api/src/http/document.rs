@@ -1,11 +1,11 @@
 //! What the OpenAPI document says beyond the handlers' own words.
 
 use std::collections::HashMap;
+use std::sync::LazyLock;
 
-use poem::Endpoint;
 use poem::endpoint::{BoxEndpoint, make_sync};
 use poem::http::Method;
-use poem::web::Html;
+use poem::{Endpoint, Response};
 use poem_openapi::OpenApi;
 use poem_openapi::registry::{MetaApi, MetaPath, Registry};
 use serde_json::Value;
@@ -44,7 +44,12 @@ impl<T: OpenApi> OpenApi for Documented<T> {
 }
 
 /// The page carries its scripts and styles, so it needs no other host.
-pub fn page(swagger_ui: String) -> impl Endpoint {
-    let page = swagger_ui.replacen("<title>Swagger UI</title>", "<title>Wardbell API</title>", 1);
-    make_sync(move |_| Html(page.clone()))
+pub fn page(swagger_ui: &str) -> String {
+    swagger_ui.replacen("<title>Swagger UI</title>", "<title>Wardbell API</title>", 1)
+}
+
+/// Written when it is first asked for, since that takes megabytes and most processes are never asked.
+pub fn on_demand(content_type: &'static str, write: fn() -> String) -> impl Endpoint {
+    let text = LazyLock::new(write);
+    poem::get(make_sync(move |_| Response::builder().content_type(content_type).body(text.clone())))
 }

@@ -12,7 +12,7 @@ use poem::error::ResponseError;
 use poem::http::{HeaderValue, header};
 use poem::middleware::{CatchPanic, NormalizePath, TrailingSlash};
 use poem::{Endpoint, EndpointExt, PathPattern, Response, Route};
-use poem_openapi::OpenApiService;
+use poem_openapi::{OpenApi, OpenApiService};
 use tokio_util::sync::CancellationToken;
 
 use crate::access::Login;
@@ -28,35 +28,16 @@ use versions::BothVersions;
 
 impl Api {
     pub async fn serve_http(self: Arc<Self>, listener: Listener, stop: CancellationToken) {
-        let customers = (
-            Login,
-            BothVersions(patients::ROUTES),
-            callbacks::ROUTES,
-            destinations::ROUTES,
-            care::ROUTES,
-            consent::ROUTES,
-            BothVersions(sandbox::Sandbox),
-        );
-        let hospitals = (intake::HttpIntake, messages::MessageLog, census::ROUTES, alarms::Alarms);
-        let routes = Documented((
-            customers,
-            hospitals,
-            fhir::ROUTES,
-            (BothVersions(link::Configs), link::ROUTES),
-            rosters::Rosters,
-            reviews::Reviews,
-            users::Users,
-            AuditLog,
-            operator::ROUTES,
-            Health,
-        ));
-        let service = OpenApiService::new(routes, "Wardbell", env!("CARGO_PKG_VERSION"))
-            .description(document::INTRODUCTION);
         let routes = Route::new()
-            .at("/openapi.json", poem::get(service.spec_endpoint()))
-            .at("/docs", poem::get(document::page(service.swagger_ui_html())))
+            .at("/openapi.json", document::on_demand("application/json", || service().spec()))
+            .at(
+                "/docs",
+                document::on_demand("text/html; charset=utf-8", || {
+                    document::page(&service().swagger_ui_html())
+                }),
+            )
             .nest(console::ROOT, console::routes())
-            .nest("/", service);
+            .nest("/", service());
         let routes = routes
             .before(async |request| Ok(console::take_the_front_door(request)))
             .around(fhir::conventions);
@@ -84,6 +65,32 @@ impl Api {
         )
         .await;
     }
+}
+
+fn service() -> OpenApiService<impl OpenApi, ()> {
+    let customers = (
+        Login,
+        BothVersions(patients::ROUTES),
+        callbacks::ROUTES,
+        destinations::ROUTES,
+        care::ROUTES,
+        consent::ROUTES,
+        BothVersions(sandbox::Sandbox),
+    );
+    let hospitals = (intake::HttpIntake, messages::MessageLog, census::ROUTES, alarms::Alarms);
+    let routes = Documented((
+        customers,
+        hospitals,
+        fhir::ROUTES,
+        (BothVersions(link::Configs), link::ROUTES),
+        rosters::Rosters,
+        reviews::Reviews,
+        users::Users,
+        AuditLog,
+        operator::ROUTES,
+        Health,
+    ));
+    OpenApiService::new(routes, "Wardbell", env!("CARGO_PKG_VERSION")).description(document::INTRODUCTION)
 }
 
 /// What every route has in common.

@@ -1,10 +1,15 @@
 //! Escape sequences, which let a value hold a delimiter, a line break or any byte.
 
+use std::borrow::Cow;
+
 use crate::charset::Charset;
 use crate::delimiters::Delimiters;
 
 /// Unescapes once, left to right. An unknown or unclosed sequence stays as text.
-pub fn unescape(raw: &str, delimiters: &Delimiters, charset: Charset) -> String {
+pub fn unescape<'a>(raw: &'a str, delimiters: &Delimiters, charset: Charset) -> Cow<'a, str> {
+    if !raw.contains([delimiters.escape]) {
+        return raw.into();
+    }
     let mut text = String::with_capacity(raw.len());
     // One character may be spread over several hex sequences in a row.
     let mut bytes = Vec::new();
@@ -43,7 +48,7 @@ pub fn unescape(raw: &str, delimiters: &Delimiters, charset: Charset) -> String 
         }
     }
     flush(&mut bytes, charset, &mut text);
-    text + rest
+    (text + rest).into()
 }
 
 fn flush(bytes: &mut Vec<u8>, charset: Charset, text: &mut String) {

@@ -117,6 +117,11 @@ fn joined_type(kind: &str) -> Option<(&str, &str)> {
     kind.split_once('_').filter(|(kind, trigger)| kind.len() == 3 && trigger.len() == 3)
 }
 
+/// Parts are short or empty, and a pattern of one `char` would start a search of its own for each.
+fn nth_part(text: &str, delimiter: char, position: usize) -> &str {
+    text.split([delimiter]).nth(position).unwrap_or_default()
+}
+
 fn is_blank(letter: char) -> bool {
     letter == '\u{FEFF}' || u8::try_from(letter).is_ok_and(is_padding)
 }
@@ -144,7 +149,7 @@ impl<'a> Segment<'a> {
         // In a header the separator itself is field 1.
         let is_header = self.is("MSH") || self.is("BHS") || self.is("FHS");
         let position = if is_header { number.saturating_sub(1) } else { number };
-        let raw = self.text.split(self.message.delimiters.field).nth(position).unwrap_or_default();
+        let raw = nth_part(self.text, self.message.delimiters.field, position);
         Field { raw, message: self.message }
     }
 }
@@ -175,13 +180,13 @@ impl<'a> Field<'a> {
     }
 
     fn part(self, delimiter: char, number: usize) -> Self {
-        Self { raw: self.raw.split(delimiter).nth(number.saturating_sub(1)).unwrap_or_default(), ..self }
+        Self { raw: nth_part(self.raw, delimiter, number.saturating_sub(1)), ..self }
     }
 
     /// Unescaped and trimmed. None when empty or `""`.
     pub fn text(self) -> Option<String> {
         let raw = self.subcomponent(1).raw.trim_matches(is_blank);
-        if raw == "\"\"" {
+        if matches!(raw, "" | "\"\"") {
             return None;
         }
         let text = unescape(raw, &self.message.delimiters, self.message.charset);

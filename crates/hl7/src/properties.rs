@@ -73,7 +73,7 @@ proptest! {
 
     #[test]
     fn escaping_loses_nothing(text in any::<String>()) {
-        prop_assert_eq!(unescape(&escape(&text, &Delimiters::USUAL), &Delimiters::USUAL, Charset::UTF8), text);
+        prop_assert_eq!(unescape(&escape(&text, &Delimiters::USUAL), &Delimiters::USUAL, Charset::UTF8).into_owned(), text);
     }
 
     #[test]

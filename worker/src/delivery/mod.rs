@@ -108,7 +108,7 @@ impl Dispatcher {
             tasks: JoinSet::new(),
             unrecorded: Vec::new(),
             renewing: Pace::at_most_every(LEASE_TERM / 4),
-            leasing: Pace::at_most_every(Duration::from_millis(20)),
+            leasing: Pace::at_most_every(Duration::from_millis(5)),
             looking_thoroughly: Pace::at_most_every(Duration::from_secs(1)),
         }
     }

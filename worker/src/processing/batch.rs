@@ -1,6 +1,6 @@
 //! All that one batch of messages causes, inside its transaction.
 
-use futures_util::future::{OptionFuture, join};
+use futures_util::future::OptionFuture;
 use wardbell_domain::alerting::is_real;
 use wardbell_domain::clock::Moment;
 use wardbell_domain::event::Event;
@@ -13,7 +13,7 @@ use wardbell_store::census::room_roster;
 use wardbell_store::delivery::fan_out;
 use wardbell_store::intake::events::{self, Reported};
 use wardbell_store::intake::follow_ups;
-use wardbell_store::{Connection, Database, Error, Result, Transactional, alerts, kafka, visits};
+use wardbell_store::{Connection, Database, Result, Transactional, alerts, kafka, visits};
 
 use super::reading::Read;
 use super::{matching, notices};
@@ -93,20 +93,10 @@ impl Batch<'_> {
             for_alerts.sort_by_key(|reported| reported.event.order_in_visit());
         }
 
-        let judge = async |connection: &mut Connection| -> Result<_> {
-            let matcher = matching::load(connection, &for_alerts, self.source, self.owner).await?;
-            Ok(tokio::task::spawn_blocking(|| matcher.judge_all()))
-        };
-        // Late, because from here on the organization's other sources must wait their turn.
-        let fold = async |connection: &mut Connection| {
-            visits::fold_in(connection, self.owner.id, &by_arrival, replaced, self.now).await
-        };
         let spare = OptionFuture::from(self.beside.map(Database::spare_connection)).await.flatten();
-        let (judging, folded) = match spare {
-            Some(mut spare) => join(judge(&mut spare), fold(connection)).await,
-            None => (Result::<_>::Ok(judge(connection).await?), fold(connection).await),
-        };
-        let (judging, folded) = (judging?, folded?);
+        let judging = matching::begin(connection, spare, &for_alerts, self.source, self.owner).await?;
+        // Late, because from here on the organization's other sources must wait their turn.
+        let folded = visits::fold_in(connection, self.owner.id, &by_arrival, replaced, self.now).await?;
         let new = by_arrival.iter().map(|reported| reported.message);
         let told =
             kafka::tell_of(connection, self.owner, folded, Vec::from_iter(new), self.tracking_id, self.now)
@@ -125,7 +115,7 @@ impl Batch<'_> {
             );
             follow_ups::add(connection, self.source, &notifications, self.now).await?;
         }
-        let mut verdicts = judging.await.map_err(|_| Error::Unreadable("the matcher failed on it".into()))?;
+        let mut verdicts = judging.verdicts().await?;
         let matched = matching::record(connection, &mut verdicts, self.source, &for_alerts).await?;
         // Last, because now every source that has an alert for these subscribers waits.
         let alerts = alerts::raise(connection, &matched, self.now).await?;

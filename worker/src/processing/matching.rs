@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use tokio::task::{JoinError, JoinHandle, spawn_blocking};
 use wardbell_domain::alerting::Audience;
 use wardbell_domain::matching::Outcome;
 use wardbell_domain::matching::batch::{Matcher, Probe, Verdicts};
@@ -12,11 +13,44 @@ use wardbell_store::intake::events::Reported;
 use wardbell_store::matching::candidates::{self, Wanted};
 use wardbell_store::matching::matches::{self, Judged};
 use wardbell_store::matching::mrn_links;
-use wardbell_store::{Connection, Result, patients};
+use wardbell_store::{Connection, Error, Pooled, Result, patients};
 
 use crate::metrics;
 
-pub async fn load(
+pub struct Judging(JoinHandle<Result<Verdicts>>);
+
+impl Judging {
+    pub async fn verdicts(self) -> Result<Verdicts> {
+        self.0.await.map_err(failed)?
+    }
+}
+
+fn failed(_: JoinError) -> Error {
+    Error::Unreadable("the matcher failed on it".into())
+}
+
+/// The judging goes on beside the caller. With a spare connection, so does the search for candidates.
+pub async fn begin(
+    connection: &mut Connection,
+    spare: Option<Pooled>,
+    reported: &[&Reported],
+    source: &Source,
+    owner: &Organization,
+) -> Result<Judging> {
+    let judge = |matcher: Matcher| spawn_blocking(|| Ok(matcher.judge_all()));
+    let Some(mut spare) = spare else {
+        return Ok(Judging(judge(load(connection, reported, source, owner).await?)));
+    };
+    let (reported, source, owner) =
+        (Vec::from_iter(reported.iter().copied().cloned()), source.clone(), owner.clone());
+    Ok(Judging(tokio::spawn(async move {
+        let matcher = load(&mut spare, &Vec::from_iter(&reported), &source, &owner).await?;
+        drop(spare);
+        judge(matcher).await.map_err(failed)?
+    })))
+}
+
+async fn load(
     connection: &mut Connection,
     reported: &[&Reported],
     source: &Source,

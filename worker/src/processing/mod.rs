@@ -54,6 +54,7 @@ impl Processor {
     }
 
     async fn start_batches(&self, batches: &mut KeyedTasks<SourceId>) -> Result<()> {
+        batches.take_ended();
         let mut waiting = inbox::backlogs(&mut *self.database.connection().await?).await?;
         // So that no source's backlog starves another.
         waiting.shuffle(&mut rand::rng());

@@ -31,26 +31,21 @@ pub fn dates(a: BirthDate, b: BirthDate) -> Option<Dates> {
         return same_birthday.then_some(Dates::Mistyped);
     }
     let (same_year, both_whole) = (a.year == b.year, a.is_whole() && b.is_whole());
+    let generation_apart = YEARS_BETWEEN_GENERATIONS.contains(&a.year.abs_diff(b.year));
+    let (ours, theirs) = (a.to_string(), b.to_string());
     Some(match (a.month.zip(b.month), both_whole) {
         (Some((1, 1)), true) if a == b && a.day == Some(1) => Dates::SameNewYear,
         (_, true) if a == b => Dates::Same,
         (_, true) if same_year && (a.month, a.day) == (b.day, b.month) => Dates::DayAndMonthSwapped,
-        (_, true)
-            if is_one_slip(&a.to_string(), &b.to_string())
-                && YEARS_BETWEEN_GENERATIONS.contains(&a.year.abs_diff(b.year)) =>
-        {
-            Dates::MistypedDecade
-        }
-        (_, true)
-            if is_one_slip(&a.to_string(), &b.to_string())
-                || (same_birthday && a.year.abs_diff(b.year) == 1) =>
-        {
-            Dates::Mistyped
-        }
-        (Some((ours, theirs)), false) if same_year && ours == theirs => Dates::SameMonth,
+        (_, true) if is_one_slip(&ours, &theirs) => match generation_apart {
+            true => Dates::MistypedDecade,
+            false => Dates::Mistyped,
+        },
+        (_, true) if same_birthday && a.year.abs_diff(b.year) == 1 => Dates::Mistyped,
+        (Some(_), false) if same_year && a.month == b.month => Dates::SameMonth,
         (None, _) if same_year => Dates::SameYear,
-        _ if YEARS_BETWEEN_GENERATIONS.contains(&a.year.abs_diff(b.year)) => Dates::AGenerationApart,
-        (_, true) if strsim::hamming(&a.to_string(), &b.to_string()) == Ok(2) => Dates::TwoDigitsOff,
+        _ if generation_apart => Dates::AGenerationApart,
+        (_, true) if strsim::hamming(&ours, &theirs) == Ok(2) => Dates::TwoDigitsOff,
         _ => Dates::Different,
     })
 }
@@ -77,6 +72,24 @@ pub fn numbers(a: &str, b: &str) -> Numbers {
 }
 
 /// One digit wrong, missing or extra, or two neighbours swapped.
-fn is_one_slip(a: &str, b: &str) -> bool {
-    strsim::osa_distance(a, b) == 1
+fn is_one_slip<'a>(a: &'a str, b: &'a str) -> bool {
+    let shared = a.bytes().zip(b.bytes()).take_while(|(ours, theirs)| ours == theirs).count();
+    let after = |digits: &'a str, skipped: usize| digits.as_bytes().get(shared + skipped..);
+    let agree_after = |ours, theirs| after(a, ours).is_some_and(|rest| Some(rest) == after(b, theirs));
+    let is_swap =
+        matches!((after(a, 0), after(b, 0)), (Some([w, x, ..]), Some([y, z, ..])) if (w, x) == (z, y));
+    agree_after(1, 1) || agree_after(1, 0) || agree_after(0, 1) || (is_swap && agree_after(2, 2))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_slip_is_an_edit_distance_of_one() {
+        let in_binary = |number: u32| format!("{number:b}").split_off(1);
+        for (a, b) in (1..64).flat_map(|a| (1..64).map(move |b| (in_binary(a), in_binary(b)))) {
+            assert_eq!(is_one_slip(&a, &b), strsim::osa_distance(&a, &b) == 1, "{a} and {b}");
+        }
+    }
 }

@@ -52,7 +52,7 @@ impl Home {
             .iter()
             .position(|word| word.bytes().all(|byte| byte.is_ascii_digit()))
             .map(|at| street.remove(at));
-        let is_telling = |word: &String| !STREET_TYPES.split(' ').any(|kind| kind == word);
+        let is_telling = |word: &String| !super::placeholders::is_among(word, STREET_TYPES);
         if street.iter().any(is_telling) {
             street.retain(is_telling);
         }

@@ -1,10 +1,13 @@
 //! What a clerk types when a field must be filled and the answer is unknown. None of it is evidence.
 
+use std::collections::HashSet;
+use std::sync::LazyLock;
+
 use super::frequency;
 use crate::event::person::BirthDate;
 
-fn is_among(word: &str, list: &str) -> bool {
-    list.split(' ').any(|listed| listed == word)
+pub(super) fn is_among(word: &str, list: &str) -> bool {
+    list.as_bytes().split(|byte| *byte == b' ').any(|listed| listed == word.as_bytes())
 }
 
 const NO_VALUE: &str = "unknown unk unkn none null na nil no not available given provided name noname first last \
@@ -13,17 +16,22 @@ const NO_VALUE: &str = "unknown unk unkn none null na nil no not available given
 /// A person's place in a household, written where the name belongs. `moh` is "man of the house", and so on.
 const ROLES: &str = "mr mrs ms miss dr sir senor senora lady gentleman man woman male female adult person minor \
     child kid son daughter mother father mom dad parent wife husband spouse sister brother grandchild grandson \
-    granddaughter grandma grandpa nephew niece cousin uncle aunt friend resident occupant inmate respondent householder household head house home \
+    granddaughter grandma grandpa nephew niece cousin uncle aunt friend resident occupant inmate respondent \
+    householder household head house home \
     oldest youngest younger older one two three four hijo hija casa of the in de la dau resp hh moh loh doh soh coh goh";
 const NEWBORN: &str = "baby babyboy babygirl boy girl bb bg infant newborn nb twin twina twinb triplet bebe";
+
+static FILLERS: LazyLock<HashSet<&str>> =
+    LazyLock::new(|| NO_VALUE.split(' ').chain(ROLES.split(' ')).collect());
+static LONG_ROLES: LazyLock<Vec<&str>> =
+    LazyLock::new(|| ROLES.split(' ').filter(|role| role.len() >= 8).collect());
 
 /// `words` are plain.
 pub fn is_no_name(words: &[String]) -> bool {
     let is_misspelt_role =
-        |word: &str| word.len() >= 9 && ROLES.split(' ').any(|role| strsim::osa_distance(role, word) == 1);
+        |word: &str| word.len() >= 9 && LONG_ROLES.iter().any(|role| strsim::osa_distance(role, word) == 1);
     let is_filler = |word: &String| {
-        is_among(word, NO_VALUE)
-            || is_among(word, ROLES)
+        FILLERS.contains(word.as_str())
             || is_misspelt_role(word)
             || word.bytes().all(|byte| byte.is_ascii_digit())
     };

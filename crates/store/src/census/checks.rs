@@ -14,7 +14,9 @@ use wardbell_domain::ids::{CheckId, OrganizationId};
 use crate::schema::{census_checks, events, visits as stored};
 use crate::{Connection, Result, visits};
 
-const STREAMS_IN_A_STEP: i64 = 200;
+/// The organization's messages wait for each step.
+const STREAMS_IN_A_CHECKS_STEP: i64 = 40;
+const STREAMS_IN_A_REBUILDS_STEP: i64 = 200;
 const MOST_EXAMPLES: usize = 100;
 
 #[derive(Clone, Queryable, Selectable, Insertable, AsChangeset)]
@@ -144,7 +146,7 @@ async fn next_streams(connection: &mut Connection, check: &Check) -> Result<BTre
         .order(events::visit_key)
         .select(events::visit_key)
         .distinct()
-        .limit(STREAMS_IN_A_STEP)
+        .limit(if check.repairs { STREAMS_IN_A_REBUILDS_STEP } else { STREAMS_IN_A_CHECKS_STEP })
         .load(connection)
         .await?;
     let last = of_events.last().copied().unwrap_or(Uuid::max());

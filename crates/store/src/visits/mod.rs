@@ -115,7 +115,7 @@ pub async fn gone_quiet(
     let rows: Vec<(Uuid, Document)> = visits::table
         .filter(visits::quiet_since.le(quiet_since).and(visits::changed_at.le(settled_since)))
         .filter(diesel::dsl::sql::<Bool>(NOT_REOPENED))
-        .limit(500)
+        .limit(50)
         .select((visits::organization_id, visits::body))
         .load(connection)
         .await?;

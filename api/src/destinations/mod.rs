@@ -19,7 +19,7 @@ use crate::access::{Caller, may};
 use crate::wire::{ApiError, ApiResult, Created, Faults, JsonBody, ListOut, Nothing, Tag, path_id};
 
 /// The list is not paged, and each alert is copied to every one.
-const MOST_DESTINATIONS: usize = 1000;
+const MOST_DESTINATIONS: usize = 2000;
 
 pub const ROUTES: (Destinations, Deliveries) = (Destinations, Deliveries);
 

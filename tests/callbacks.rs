@@ -89,3 +89,17 @@ async fn a_rotated_key_signs_alongside_until_its_grace_ends() {
     );
     assert!(keys.as_array().unwrap().len() == 1 && keys[0] != new_key, "the last key was replaced");
 }
+
+#[tokio::test]
+async fn the_two_thousandth_callback_is_the_last() {
+    let app = App::start().await;
+    let fields = json!({"notification_type": "hl7v2", "callback_url": "https://hooks.example.test/adt"});
+    app.customer.post("/v1/notifications", fields.clone()).await.ok();
+    let copies = "
+        INSERT INTO destinations SELECT copy.* FROM destinations AS d, generate_series(1, 1998) AS n,
+            jsonb_populate_record(d, jsonb_build_object('id', md5(n::text))) AS copy";
+    app.database.as_ref().unwrap().execute(copies).await;
+    app.customer.post("/v1/notifications", fields.clone()).await.ok();
+    let refusal = app.customer.post("/v1/notifications", fields).await.with_status(403);
+    assert_eq!(refusal["message"], "the organization is at its limit of 2000 destinations");
+}

@@ -28,8 +28,10 @@ COPY = f"""
     INSERT INTO patients (id, organization_id, external_id, demographics, lookup_keys)
         SELECT pg_temp.copy_of(id, n), organization_id, external_id || '/' || n, demographics, ARRAY[]::bigint[]
         FROM copies, patients;
-    INSERT INTO events (message_id, ordinal, organization_id, source_id, visit_key, in_a_visit, body)
-        SELECT pg_temp.copy_of(message_id, n), ordinal, organization_id, source_id, visit_key, false, body
+    INSERT INTO events
+        (message_id, ordinal, organization_id, source_id, visit_key, in_a_visit, occurred_at, received_at, body)
+        SELECT pg_temp.copy_of(message_id, n), ordinal, organization_id, source_id, visit_key, false, occurred_at,
+            received_at, body
         FROM copies, events;
     INSERT INTO alerts
         SELECT id + n * {ALERTS}, organization_id, pg_temp.copy_of(patient_id, n), pg_temp.copy_of(message_id, n),

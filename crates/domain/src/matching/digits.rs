@@ -1,7 +1,9 @@
 //! Comparing birth dates and national numbers.
 
+use std::cell::LazyCell;
 use std::ops::RangeInclusive;
 
+use super::spelling::is_one_slip;
 use crate::event::person::BirthDate;
 
 const LIVING_YEARS: RangeInclusive<u16> = 1880..=2100;
@@ -32,7 +34,7 @@ pub fn dates(a: BirthDate, b: BirthDate) -> Option<Dates> {
     }
     let (same_year, both_whole) = (a.year == b.year, a.is_whole() && b.is_whole());
     let generation_apart = YEARS_BETWEEN_GENERATIONS.contains(&a.year.abs_diff(b.year));
-    let (ours, theirs) = (a.to_string(), b.to_string());
+    let (ours, theirs) = (LazyCell::new(|| a.to_string()), LazyCell::new(|| b.to_string()));
     Some(match (a.month.zip(b.month), both_whole) {
         (Some((1, 1)), true) if a == b && a.day == Some(1) => Dates::SameNewYear,
         (_, true) if a == b => Dates::Same,
@@ -68,28 +70,5 @@ pub fn numbers(a: &str, b: &str) -> Numbers {
         // Brothers and sisters often share all but the last four digits.
         Some(10_000..) if strsim::osa_distance(a, b) == 2 => Numbers::Mistyped,
         _ => Numbers::Different,
-    }
-}
-
-/// One digit wrong, missing or extra, or two neighbours swapped.
-fn is_one_slip<'a>(a: &'a str, b: &'a str) -> bool {
-    let shared = a.bytes().zip(b.bytes()).take_while(|(ours, theirs)| ours == theirs).count();
-    let after = |digits: &'a str, skipped: usize| digits.as_bytes().get(shared + skipped..);
-    let agree_after = |ours, theirs| after(a, ours).is_some_and(|rest| Some(rest) == after(b, theirs));
-    let is_swap =
-        matches!((after(a, 0), after(b, 0)), (Some([w, x, ..]), Some([y, z, ..])) if (w, x) == (z, y));
-    agree_after(1, 1) || agree_after(1, 0) || agree_after(0, 1) || (is_swap && agree_after(2, 2))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn one_slip_is_an_edit_distance_of_one() {
-        let in_binary = |number: u32| format!("{number:b}").split_off(1);
-        for (a, b) in (1..64).flat_map(|a| (1..64).map(move |b| (in_binary(a), in_binary(b)))) {
-            assert_eq!(is_one_slip(&a, &b), strsim::osa_distance(&a, &b) == 1, "{a} and {b}");
-        }
     }
 }

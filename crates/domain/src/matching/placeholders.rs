@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::sync::LazyLock;
 
 use super::frequency;
+use super::spelling::is_one_slip;
 use crate::event::person::BirthDate;
 
 pub(super) fn is_among(word: &str, list: &str) -> bool {
@@ -23,13 +24,11 @@ const NEWBORN: &str = "baby babyboy babygirl boy girl bb bg infant newborn nb tw
 
 static FILLERS: LazyLock<HashSet<&str>> =
     LazyLock::new(|| NO_VALUE.split(' ').chain(ROLES.split(' ')).collect());
-static LONG_ROLES: LazyLock<Vec<&str>> =
-    LazyLock::new(|| ROLES.split(' ').filter(|role| role.len() >= 8).collect());
 
 /// `words` are plain.
 pub fn is_no_name(words: &[String]) -> bool {
     let is_misspelt_role =
-        |word: &str| word.len() >= 9 && LONG_ROLES.iter().any(|role| strsim::osa_distance(role, word) == 1);
+        |word: &str| word.len() >= 9 && ROLES.split(' ').any(|role| is_one_slip(role, word));
     let is_filler = |word: &String| {
         FILLERS.contains(word.as_str())
             || is_misspelt_role(word)

@@ -79,11 +79,22 @@ pub(super) fn is_the_same_but_for_spelling(a: &str, b: &str) -> bool {
         letters.dedup();
         letters
     };
-    let swaps_two_letters = a.len() >= 4
-        && a.len() == b.len()
-        && strsim::osa_distance(a, b) == 1
-        && strsim::levenshtein(a, b) == 2;
+    let swaps_two_letters =
+        a.len() >= 4 && a.len() == b.len() && is_one_slip(a, b) && strsim::levenshtein(a, b) == 2;
     swaps_two_letters || skeleton(a) == skeleton(b)
+}
+
+/// One character wrong, missing or extra, or two neighbours swapped. One pass, where an edit distance fills a table.
+pub(super) fn is_one_slip(a: &str, b: &str) -> bool {
+    let shared = a.chars().zip(b.chars()).take_while(|(ours, theirs)| ours == theirs).count();
+    let (a, b) = (a.chars().skip(shared), b.chars().skip(shared));
+    let agree_after = |ours, theirs| a.clone().skip(ours).eq(b.clone().skip(theirs));
+    let (mut ours, mut theirs) = (a.clone(), b.clone());
+    match ([ours.next(), ours.next()], [theirs.next(), theirs.next()]) {
+        ([None, _], [None, _]) => false,
+        ([w, x], [y, z]) if (w, x) == (z, y) && ours.eq(theirs) => true,
+        _ => agree_after(1, 1) || agree_after(1, 0) || agree_after(0, 1),
+    }
 }
 
 /// Whether a few wrong keys could turn one into the other: about one letter in three.
@@ -106,5 +117,15 @@ mod tests {
         assert_eq!(plain("Núñez-O’Hara"), "nunezohara");
         assert_eq!(plain("WAŁĘSA Strauß"), "walesastrauss");
         assert_eq!(plain("李 明"), "李明");
+    }
+
+    #[test]
+    fn one_slip_is_an_edit_distance_of_one() {
+        for letter in ["1", "ж"] {
+            let in_binary = |number: u32| format!("{number:b}").split_off(1).replace('1', letter);
+            for (a, b) in (1..64).flat_map(|a| (1..64).map(move |b| (in_binary(a), in_binary(b)))) {
+                assert_eq!(is_one_slip(&a, &b), strsim::osa_distance(&a, &b) == 1, "{a} and {b}");
+            }
+        }
     }
 }

@@ -107,6 +107,7 @@ const NOT_REOPENED: &str = "NOT EXISTS (
         AND (events.body ->> 'undoes')::timestamptz >= visits.last_event_at)";
 
 /// Emergency and outpatient visits with no event since `quiet_since`, which have not changed since `settled_since`.
+/// A few at a time, because the organization's messages wait while they are closed.
 pub async fn gone_quiet(
     connection: &mut Connection,
     quiet_since: Moment,
